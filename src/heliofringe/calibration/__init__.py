@@ -1,0 +1,1 @@
+"""From positions in the projected image to points on the target."""

@@ -1,0 +1,30 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `file`, `place` and `cause` say which, where in it, and why."""
+
+    def __init__(self, cause: str, *, file: str | PathLike[str] | None = None, place: str = "") -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.file = file
+        self.place = place
+
+    def __str__(self) -> str:
+        return ": ".join(str(part) for part in (self.file, self.place, self.cause) if part)
+
+
+@contextmanager
+def blame(file: str | PathLike[str] | None = None, place: str = "") -> Iterator[None]:
+    """Name the file or place in errors from code that knows neither."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is None:
+            error.file = file
+            error.place = error.place or place
+        raise

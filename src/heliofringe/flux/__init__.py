@@ -1,0 +1,1 @@
+"""Flux maps, spot photos and their comparison."""

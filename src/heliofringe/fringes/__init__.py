@@ -1,0 +1,1 @@
+"""From phase-shifted frames to positions in the projected image."""

@@ -1,0 +1,1 @@
+"""Frames, cameras, the target, the heliostat and the sun."""

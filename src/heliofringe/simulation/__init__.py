@@ -1,0 +1,1 @@
+"""The virtual rig: what a camera would see of a known heliostat."""

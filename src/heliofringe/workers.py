@@ -1,0 +1,57 @@
+"""Threads and progress for long work."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Called with a stage's name, the steps done, and the steps in all."""
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Workers:
+    threads: int = 1
+    progress: Progress | None = None
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        if self.progress is not None and stage:
+            self.progress(stage, done, total)
+
+    def map(
+        self, work: Callable[[Item], Result], items: Iterable[Item], stage: str = "", total: int = 0
+    ) -> Iterator[Result]:
+        """Results in the items' order, so that sums do not depend on the thread count."""
+        self.report(stage, 0, total)
+        results = map(work, items) if self.threads == 1 else self._threaded(work, items)
+        for done, result in enumerate(results, start=1):
+            self.report(stage, done, total)
+            yield result
+
+    def _threaded(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        # Only a few items are in flight, so memory does not grow with their number.
+        pending: deque[Future[Result]] = deque()
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) >= 2 * self.threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+SERIAL = Workers()
