@@ -1,0 +1,200 @@
+"""The tables and keys of capture.toml, version 1."""
+
+import string
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, StrictBool, model_validator
+
+from heliofringe.formats.toml_tables import (
+    Corners,
+    Count,
+    FileName,
+    ImageCorners,
+    NotNegative,
+    Number,
+    Pair,
+    Positive,
+    Size,
+    Table,
+    TargetTable,
+    Vector,
+)
+from heliofringe.geometry.homography import turning_sense
+
+FORMAT = 1
+_MOST_FACETS = 1024
+
+
+def _rising(values: list[float]) -> list[float]:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("each value must be larger than the one before")
+    return values
+
+
+def _frame_pattern(pattern: str) -> str:
+    fields = {name for _, name, _, _ in string.Formatter().parse(pattern) if name is not None}
+    if not {"axis", "step"} <= fields <= {"axis", "level", "step"}:
+        raise ValueError("the pattern needs {axis}, {level} and {step}, and no other field")
+    try:
+        pattern.format(axis="x", level=0, step=0)
+    except (KeyError, IndexError):
+        raise ValueError("a field's format cannot hold another field") from None
+    return pattern
+
+
+def _clockwise_on_target(corners: list[list[float]]) -> list[list[float]]:
+    if turning_sense(np.array(corners)) == 0:
+        raise ValueError("list the corners as top left, top right, bottom right, bottom left")
+    return corners
+
+
+Rising = Annotated[list[Number], Field(min_length=2), AfterValidator(_rising)]
+Periods = Annotated[
+    list[Annotated[Positive, Field(le=4096)]], Field(min_length=1, max_length=16), AfterValidator(_rising)
+]
+Pattern = Annotated[FileName, AfterValidator(_frame_pattern)]
+
+
+def _together(table: Table, *keys: str) -> bool:
+    """Whether the keys are given; some without the others is an error."""
+    given = [getattr(table, key) is not None for key in keys]
+    if any(given) and not all(given):
+        raise ValueError(f"`{keys[given.index(True)]}` also needs `{keys[given.index(False)]}`")
+    return all(given)
+
+
+class SiteTable(Table):
+    latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[Number, Field(ge=-180, le=180)]
+    altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0.0
+
+
+class HeliostatTable(Table):
+    id: Annotated[
+        str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$", coerce_numbers_to_str=True)
+    ]
+    centre_m: Vector | None = None
+    distance_m: Positive | None = None
+    distance_point_m: Pair = Field(default=[0.0, 0.0])
+    rows: Annotated[Count, Field(ge=1)]
+    columns: Annotated[Count, Field(ge=1)]
+    facet_size_m: Size
+    gap_m: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] | None = None
+    column_x_m: list[Number] | None = None
+    row_y_m: list[Number] | None = None
+    focal_length_m: Positive | None = None
+    facet_focal_length_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.centre_m is None) == (self.distance_m is None):
+            raise ValueError("give `centre_m` (or, on a calibrated bench, `distance_m` in its place)")
+        if self.rows * self.columns > _MOST_FACETS:
+            raise ValueError(
+                f"rows × columns is {self.rows * self.columns}, and the limit is {_MOST_FACETS} facets"
+            )
+        if not all(0.01 <= side <= 30 for side in self.facet_size_m):
+            raise ValueError(f"facet_size_m = {self.facet_size_m} is no facet's size in metres")
+        if self.gap_m is not None and max(self.gap_m) > 2 * max(self.facet_size_m):
+            raise ValueError(f"gap_m = {self.gap_m} is far wider than the facets; is it in metres?")
+        for key, count, sign, size in zip(
+            ("column_x_m", "row_y_m"), (self.columns, self.rows), (1, -1), self.facet_size_m, strict=True
+        ):
+            centres = getattr(self, key)
+            if centres is None and self.gap_m is None and count > 1:
+                raise ValueError("`gap_m` is required but missing")
+            if centres is not None and (
+                len(centres) != count or np.any(sign * np.diff(centres) < size - 1e-9)
+            ):
+                raise ValueError(
+                    f"`{key}` needs {count} facet centres from the top left, at least a facet apart"
+                )
+            if centres is not None and abs(centres[0] + centres[-1]) > 0.02 * size:
+                raise ValueError(f"`{key}` must be centred on zero")
+        return self
+
+
+class CameraTable(Table):
+    position_m: Vector
+    bit_depth: Annotated[Count, Field(ge=6, le=32)]
+    focal_px: Size | None = None
+    principal_px: Pair | None = None
+    distortion: list[Number] | None = None
+    rotation_rad: Vector | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.distortion is not None and len(self.distortion) not in (4, 5, 8):
+            raise ValueError(
+                "`distortion` needs OpenCV's 4, 5 or 8 coefficients: k1, k2, p1, p2, k3, k4, k5, k6"
+            )
+        if self.focal_px is None and (any(self.distortion or []) or self.rotation_rad is not None):
+            raise ValueError("`distortion` and `rotation_rad` also need `focal_px`")
+        return self
+
+
+class FringesTable(Table):
+    steps: Annotated[Count, Field(ge=3, le=64)] = 4
+    periods_x: Periods
+    periods_y: Periods
+    response_counts: Rising | None = None
+    response_levels: Rising | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _together(self, "response_counts", "response_levels")
+        if len(self.response_counts or []) != len(self.response_levels or []):
+            raise ValueError("`response_counts` and `response_levels` must be equally long")
+        return self
+
+
+class ScreenTable(Table):
+    image_corners_m: Annotated[Corners, AfterValidator(_clockwise_on_target)] | None = None
+    images: Pattern | None = None
+    target_corners_px: ImageCorners | None = None
+    spill: StrictBool = False
+    grid_x: Rising | None = None
+    grid_y: Rising | None = None
+    grid_points_m: list[Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        photos, grid = (
+            _together(self, "images", "target_corners_px"),
+            _together(self, "grid_x", "grid_y", "grid_points_m"),
+        )
+        if (self.image_corners_m is not None) + photos + grid != 1:
+            raise ValueError(
+                "give one of: `image_corners_m`; `images` with `target_corners_px`; a calibrated grid"
+            )
+        points, nodes = self.grid_points_m or [], len(self.grid_x or []) * len(self.grid_y or [])
+        if len(points) != nodes or len({len(point) for point in points}) > 1:
+            raise ValueError(f"`grid_points_m` needs {nodes} points, all (u, v) or all (u, v, w)")
+        return self
+
+
+class PoseTable(Table):
+    images: Pattern
+    corners_px: ImageCorners | None = None
+
+
+class SurveyTable(Table):
+    camera_uncertainty_m: NotNegative = 0.0
+    heliostat_uncertainty_m: NotNegative = 0.0
+    target_uncertainty_m: NotNegative = 0.0
+    screen_uncertainty_m: NotNegative = 0.0
+
+
+class CaptureDocument(Table):
+    format: Literal[1]
+    simulated: StrictBool = False
+    site: SiteTable | None = None
+    target: TargetTable
+    heliostat: HeliostatTable
+    camera: CameraTable
+    fringes: FringesTable
+    screen: ScreenTable
+    poses: Annotated[list[PoseTable], Field(min_length=1, max_length=32)]
+    survey: SurveyTable = SurveyTable()

@@ -1,0 +1,46 @@
+"""Reading HDF5 files, with errors that name the dataset."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError, blame
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    if not path.is_file():
+        raise InputError("is a folder, not an HDF5 file" if path.is_dir() else "no such file", file=path)
+    try:
+        with h5py.File(path, "r") as file, blame(path):
+            yield file
+    except (OSError, KeyError, RuntimeError):
+        raise InputError("is truncated, damaged, or not an HDF5 file", file=path) from None
+
+
+def read_value(file: h5py.File, name: str) -> Any:
+    if not isinstance(file.get(name), h5py.Dataset):
+        raise InputError("this dataset is missing; is it the right kind of file?", place=name)
+    value = file[name][()]
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
+
+
+def read_array(file: h5py.File, name: str, shape: tuple[int | None, ...], *, gaps: bool = False) -> Array:
+    """A numeric dataset; None in `shape` takes any length. NaN is refused unless it may have `gaps`."""
+    array = np.asarray(read_value(file, name))
+    if len(shape) <= 1 and array.ndim > len(shape):
+        array = array.reshape(-1) if shape else array.squeeze()
+    fits = array.ndim == len(shape) and all(
+        want in (None, have) for want, have in zip(shape, array.shape, strict=True)
+    )
+    if not fits or array.dtype.kind not in "biuf" or not array.size:
+        wanted = " × ".join("n" if length is None else str(length) for length in shape) or "one"
+        raise InputError(f"should hold {wanted} numbers, and has shape {array.shape}", place=name)
+    if not gaps and array.dtype.kind == "f" and not np.isfinite(array).all():
+        raise InputError("holds values that are not finite numbers", place=name)
+    return array

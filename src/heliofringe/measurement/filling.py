@@ -1,0 +1,112 @@
+"""Fill in the cells of a facet that hold no measurement."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.geometry.grids import block_mean, cell_centres
+from heliofringe.measurement.kriging import krige
+from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
+from heliofringe.measurement.resampling import resample
+
+_NEAR = 1 / 36  # of a facet's side: rims and specks within it follow from the cells beside them
+_GRID = 16  # on which the trend is predicted
+_OBSERVED = 130
+# Hiding parts of real and simulated facets gives errors about 1.5 times the kriging's own estimate, with
+# heavy tails. This factor keeps 99 % of them within three stated uncertainties.
+_CALIBRATION = 1.8
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    slopes: Array  # (n, n, 2)
+    mean_std: float  # standard uncertainty that filling leaves in the direction of the facet's mean normal
+
+
+def fill_slopes(slopes: Array, known: Array, size_m: Array) -> Filled:
+    """Complete `slopes` (n, n, 2), n a multiple of 16: the trend by kriging, detail from the nearest cells."""
+    cells = len(known)
+    xy = cell_centres(size_m, cells, cells)
+    stride = 1 + np.count_nonzero(known) // 4000
+    trend = quadric_slopes(fit_quadric(xy[known][::stride], slopes[known][::stride]), xy)
+    distance = cv2.distanceTransform((~known).view(np.uint8), cv2.DIST_L2, 5) / cells
+    detail = np.where(known[..., None], slopes - trend, 0.0)
+    near = ~known & (distance <= _NEAR)
+    detail[near], bend = _continue_planes(detail, known, near)
+    # A plane's error grows with the distance that it is carried.
+    variance = (bend * np.sum((distance[near] / _NEAR) ** 2) / cells**2) ** 2
+
+    if distance.max() > _NEAR:
+        places, grid = xy / size_m.max(), cell_centres(size_m / size_m.max(), _GRID, _GRID).reshape(-1, 2)
+        observed = _observed_cells(known, distance > _NEAR)
+        model = krige(places[observed], _nearby_mean(detail * known[..., None], known, cells / 144)[observed])
+        smooth = np.moveaxis(resample(model.predict(grid).T.reshape(2, _GRID, _GRID), cells, "mean"), 0, -1)
+        # What the trend misses at the light's border is carried on, and fades with distance.
+        missed = np.where(known[..., None], detail - smooth, 0.0)
+        carried = ~known & (distance <= 4 * _NEAR)
+        missed[carried] = _nearby_mean(missed, known, 1.2 * _NEAR * cells)[carried]
+        far = smooth + missed * np.exp(-((distance / (2.5 * _NEAR)) ** 2))[..., None]
+        blend = np.where(
+            cv2.dilate((distance > _NEAR).view(np.uint8), _disc(2 * _NEAR * cells)), distance / _NEAR, 0
+        )
+        detail += (far - detail) * blend.clip(0, 1)[..., None]
+        weights = block_mean(blend.clip(0, 1), cells // _GRID).ravel() / _GRID**2
+        variance += _CALIBRATION**2 * model.variance_of_sum(grid[weights > 0], weights[weights > 0])
+    return Filled(np.where(known[..., None], slopes, trend + detail), float(np.sqrt(variance)))
+
+
+def _observed_cells(known: Array, unseen: Array) -> tuple[Array, Array]:
+    """Rows and columns of a scatter of known cells, denser near the unseen part."""
+    cells = len(known)
+    # An additive recurrence on the plastic number spreads points evenly in any order of arrival.
+    rows, columns = ((np.arange(1, 6000) * np.array([[0.7548776662], [0.5698402910]])) % 1 * cells).astype(
+        int
+    )
+    away = cv2.distanceTransform((~unseen).view(np.uint8), cv2.DIST_L2, 5)[rows, columns] / cells
+    density = 1 + 6 * np.exp(-away / 0.08)
+    arrival = np.where(known[rows, columns], np.arange(len(rows)) / density, np.inf)
+    chosen = np.argsort(arrival)[: min(_OBSERVED, np.count_nonzero(known[rows, columns]))]
+    return rows[chosen], columns[chosen]
+
+
+def _disc(radius: float) -> Array:
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * int(radius) + 1,) * 2)
+
+
+def _nearby_mean(values: Array, known: Array, width: float) -> Array:
+    def blur(image: Array) -> Array:
+        return cv2.GaussianBlur(image, (0, 0), width, borderType=cv2.BORDER_CONSTANT)
+
+    return blur(values) / np.maximum(blur(known.astype(float)), 1e-12)[..., None]
+
+
+def _continue_planes(values: Array, known: Array, wanted: Array) -> tuple[Array, float]:
+    """Values (n, 2) at the `wanted` cells, from planes fitted to the known cells round each.
+
+    Also returns the RMS change that the planes' gradients make over the reach of the fit.
+    """
+    width = 0.6 * _NEAR * len(known)
+    offsets = np.arange(-np.ceil(3.5 * width), np.ceil(3.5 * width) + 1) / width
+    kernels = [np.exp(-(offsets**2) / 2) * offsets**power for power in range(3)]
+
+    def moment(image: Array, along_x: int, along_y: int) -> Array:
+        return cv2.sepFilter2D(image, -1, kernels[along_x], kernels[along_y], borderType=cv2.BORDER_CONSTANT)[
+            wanted
+        ]
+
+    if not wanted.any():
+        return np.zeros((0, 2)), 0.0
+    weight = known.astype(float)
+    total = moment(weight, 0, 0)
+    x, y = moment(weight, 1, 0) / total, moment(weight, 0, 1) / total
+    # The small constant keeps a plane through a thin sliver of cells from tipping over.
+    xx, yy = moment(weight, 2, 0) / total - x * x + 0.01, moment(weight, 0, 2) / total - y * y + 0.01
+    cross = moment(weight, 1, 1) / total - x * y
+    mean = moment(values, 0, 0).T / total
+    by_x, by_y = moment(values, 1, 0).T / total - mean * x, moment(values, 0, 1).T / total - mean * y
+    gradient = np.array([yy * by_x - cross * by_y, xx * by_y - cross * by_x]) / (xx * yy - cross**2)
+    return (mean - gradient[0] * x - gradient[1] * y).T, float(
+        np.sqrt(np.mean(np.sum(gradient**2, axis=(0, 1))))
+    )

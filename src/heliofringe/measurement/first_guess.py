@@ -1,0 +1,63 @@
+"""A placement to start from: the camera aimed at the lit area, the heliostat facing what it shows."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from heliofringe.arrays import Array
+from heliofringe.calibration.screen_map import ScreenMap
+from heliofringe.errors import InputError
+from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
+from heliofringe.geometry.frames import bisector, shortest_rotation
+from heliofringe.measurement.capture import BenchDistance, Capture
+from heliofringe.measurement.placement import Placement
+from heliofringe.measurement.view import View
+
+
+def first_guess(capture: Capture, views: list[View], screen: ScreenMap) -> Placement:
+    setup, heliostat = capture.camera, capture.heliostat
+    low, high = np.percentile(np.concatenate([view.lit_pixels() for view in views]), [1, 99], axis=0)
+    middle_px = (low + high) / 2
+    focal_px, principal_px = setup.focal_px, setup.principal_px
+    if principal_px is None:
+        principal_px = (np.array(views[0].decoded.frame_shape[::-1]) - 1) / 2
+    if isinstance(capture.centre, BenchDistance):
+        assert setup.frame is not None and focal_px is not None
+        camera = Camera(setup.position_m, setup.frame, Lens(focal_px, principal_px, setup.distortion))
+        centre = centre_at_distance(capture, camera.rays(middle_px), np.zeros(3))
+    else:
+        centre = capture.centre
+        if focal_px is None:
+            distance = np.linalg.norm(centre - setup.position_m)
+            focal_px = np.full(2, np.max((high - low) / heliostat.size_m) * distance)
+        lens = Lens(focal_px, principal_px, setup.distortion)
+        off_axis = shortest_rotation(Camera(np.zeros(3), np.eye(3), lens).rays(middle_px))
+        camera = Camera(setup.position_m, upright_camera_frame(setup.position_m, centre) @ off_axis.T, lens)
+    looks = np.array([capture.target.to_site(_typical_look(view, screen)) for view in views])
+    curvature = np.tile(np.array([1.0, 0.0, 1.0]) * heliostat.design_curvature, (heliostat.facet_count, 1))
+    normals = bisector(centre, setup.position_m, looks)
+    return Placement(heliostat, camera, centre, normals, heliostat.design_normals, curvature)
+
+
+def centre_at_distance(capture: Capture, direction: Array, offset: Array) -> Array:
+    """The place along the camera's `direction` that puts the point at `offset` from it at the bench distance."""
+    assert isinstance(capture.centre, BenchDistance)
+    distance, start = capture.centre.distance_m, capture.camera.position_m + offset - capture.target.centre_m
+
+    def excess(reach: float) -> float:
+        return float(np.linalg.norm(start + reach * direction)) - distance
+
+    nearest = max(0.0, -float(start @ direction))
+    if excess(nearest) >= 0:
+        raise InputError(
+            "nothing that the camera sees is this near the target", place="[heliostat] distance_m"
+        )
+    reach = brentq(excess, nearest, nearest + 2 * distance + np.linalg.norm(start), xtol=1e-12)
+    return capture.camera.position_m + reach * direction
+
+
+def _typical_look(view: View, screen: ScreenMap) -> Array:
+    if view.fractions is None:
+        return np.zeros(3)
+    fractions = view.fractions[::4, ::4].reshape(-1, 2)
+    fractions = fractions[np.isfinite(fractions[:, 0])]
+    return screen.at(np.median(fractions, axis=0)[None])[0] if len(fractions) else np.zeros(3)

@@ -1,0 +1,82 @@
+"""Which facet is which, when a whole outer row or column stayed dark and the grid fits in several places."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError
+from heliofringe.geometry.grids import cell_centres, corners
+from heliofringe.measurement.adjustment import adjust_to_points
+from heliofringe.measurement.capture import Capture
+from heliofringe.measurement.fringe_order import design_looks
+from heliofringe.measurement.location import BY_HAND, Location
+from heliofringe.measurement.placement import Placement
+from heliofringe.measurement.view import View
+
+_PROBES = 40  # across a facet
+_SPECK = 0.001  # of a facet's area
+
+
+def renumbered(capture: Capture, location: Location, views: list[View]) -> Location | None:
+    """The location moved by whole facets to where the heliostat must be, or None if it is there."""
+    if capture.corners_given:
+        return None
+    placement = location.placement
+    shift = np.array([_shift_along(capture, placement, views, axis) for axis in range(2)])
+    if not shift.any():
+        return None
+    outer = corners(placement.heliostat.size_m)
+    pixels = {pose: placement.plane_pixels(pose, outer + shift) for pose in range(len(views))}
+    designed = replace(placement, canting=placement.heliostat.design_normals, plane_tilt=np.zeros(2))
+    return replace(location, placement=adjust_to_points(capture, designed, outer, pixels, 0.3).placement)
+
+
+def _shift_along(capture: Capture, placement: Placement, views: list[View], axis: int) -> float:
+    heliostat = placement.heliostat
+    lines = [heliostat.column_x_m, heliostat.row_y_m[::-1]]
+    centres, count = lines[axis], len(lines[axis])
+    if count == 1 or np.ptp(np.diff(centres)) > 0.02 * heliostat.facet_size_m[axis]:
+        return 0.0  # an uneven grid fits in one place only
+    pitch = float(np.diff(centres).mean())
+    probes = cell_centres(heliostat.facet_size_m * 0.94, _PROBES, _PROBES).reshape(-1, 2)
+
+    def facets_of(line: int) -> tuple[Array, Array]:
+        """Centres and probe points of a row or column, which may lie beyond the grid."""
+        pair = [np.full(len(lines[1 - axis]), centres[0] + line * pitch), lines[1 - axis]]
+        middles = np.column_stack(pair[:: 1 - 2 * axis])[:, None]
+        return np.broadcast_to(middles, (len(middles), len(probes), 2)), middles + probes
+
+    def lit(line: int) -> bool:
+        """Whether any pose shows steady fringes there."""
+        xy = facets_of(line)[1]
+        shown = (
+            view.sample(view.decoded.usable, placement.plane_pixels(pose, xy))
+            for pose, view in enumerate(views)
+        )
+        return max(np.count_nonzero(part) for part in shown) > max(3, _SPECK * len(probes))
+
+    def should_be_lit(line: int) -> float:
+        middles, xy = (part[:, ::7].reshape(-1, 2) for part in facets_of(line))
+        looks = (design_looks(capture, placement, pose, middles, xy) for pose in range(len(views)))
+        return max(float(np.mean(capture.target.margin(look) > 0)) for look in looks)
+
+    if lit(0) and lit(count - 1):
+        return 0.0
+    showing = [line for line in range(-1, count + 1) if lit(line)]
+    shifts = range(showing[-1] - count + 1, showing[0] + 1) if showing else range(0)
+    if len(shifts) <= 1:
+        return pitch * shifts[0] if shifts else 0.0
+    # A dark line is explained if a facet there would look past the target.
+    surprise = {
+        line: should_be_lit(line) for line in range(shifts[0], shifts[-1] + count) if line not in showing
+    }
+    costs = sorted((sum(surprise.get(shift + line, 0.0) for line in range(count)), shift) for shift in shifts)
+    if costs[1][0] - costs[0][0] > 0.3 and costs[0][0] < 0.5 * (count - len(showing)):
+        return pitch * costs[0][1]
+    name = ("columns", "rows")[axis]
+    raise InputError(
+        f"only {len(showing)} of the {count} {name} show fringes, and the images do not tell which ones; "
+        f"correct `{name}`, add a pose that lights the rest, {BY_HAND}",
+        place="[heliostat]",
+    )

@@ -1,0 +1,106 @@
+"""The current estimate of where the camera, the heliostat and its facets stand."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.geometry.camera import Camera
+from heliofringe.geometry.frames import roll_rotation, shortest_rotation, upright_frame
+from heliofringe.geometry.grids import corners
+from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.measurement.quadric import sag
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    heliostat: Heliostat
+    camera: Camera
+    centre: Array  # (3,) site frame
+    pose_normals: Array  # (pose, 3) site frame
+    canting: Array  # (facet, 3) heliostat frame
+    curvature: Array  # (facet, 3) z_xx, z_xy, z_yy
+    plane_tilt: Array = field(default_factory=lambda: np.zeros(2))  # slopes of the facet centres' plane
+    # A mirror on a bench need not stand upright, nor be quite as large as its distance makes it.
+    roll: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def pose_count(self) -> int:
+        return len(self.pose_normals)
+
+    @cached_property
+    def frames(self) -> Array:
+        """(pose, 3, 3) the heliostat frame in the site frame."""
+        return np.array([upright_frame(normal) for normal in self.pose_normals]) @ roll_rotation(self.roll)
+
+    @cached_property
+    def facet_frames(self) -> Array:
+        return shortest_rotation(self.canting)
+
+    @cached_property
+    def facet_centres(self) -> Array:
+        xy = self.heliostat.facet_centres_m[:, :2] * self.scale
+        return np.column_stack([xy, xy @ self.plane_tilt])
+
+    def facet_pose(self, pose: int, facet: int) -> tuple[Array, Array]:
+        """A facet's origin and frame in the site frame."""
+        frame = self.frames[pose]
+        return self.centre + frame @ self.facet_centres[facet], frame @ self.facet_frames[facet]
+
+    def facet_points(self, pose: int, facet: int, xy: Array) -> Array:
+        """Site points of the places `xy` (..., 2) on a facet."""
+        origin, frame = self.facet_pose(pose, facet)
+        xy = xy * self.scale
+        return origin + np.concatenate([xy, sag(self.curvature[facet], xy)[..., None]], axis=-1) @ frame.T
+
+    def facet_pixels(self, pose: int, facets: Array, xy: Array) -> Array:
+        """Pixels of the edge points `xy` (..., 2), each on its own of `facets` (...).
+
+        The outline is taken to tilt as one body with its plane.
+        """
+        xy = xy * self.scale
+        local = np.concatenate(
+            [xy, (sag(self.curvature[facets], xy) + xy @ self.plane_tilt)[..., None]], axis=-1
+        )
+        points = self.facet_centres[facets] + np.einsum("...ij,...j", self.facet_frames[facets], local)
+        return self.camera.project(self.centre + points @ self.frames[pose].T)
+
+    def plane_pixels(self, pose: int, xy: Array) -> Array:
+        """Pixels of places (..., 2) in the plane of the facet centres."""
+        axes = self.frames[pose] @ np.vstack([np.eye(2), self.plane_tilt])
+        return self.camera.project(self.centre + self.scale * xy @ axes.T)
+
+    def plane_hits(self, pose: int, pixels: Array) -> Array:
+        """The inverse of `plane_pixels`."""
+        frame, normal = self.frames[pose], np.append(-self.plane_tilt, 1.0)
+        start, rays = (self.camera.position - self.centre) @ frame, self.camera.rays(pixels) @ frame
+        return (start - rays * (start @ normal / (rays @ normal))[..., None])[..., :2] / self.scale
+
+    @cached_property
+    def pixels_per_metre(self) -> Array:
+        """Along the heliostat's x and y, at its centre."""
+        pixels = self.plane_pixels(0, np.array([[0.0, 0.0], [0.01, 0.0], [0.0, 0.01]]))
+        return np.linalg.norm(pixels[1:] - pixels[0], axis=1) / 0.01
+
+    @property
+    def facet_size_px(self) -> Array:
+        return self.heliostat.facet_size_m * self.pixels_per_metre
+
+    def outlines(self, pose: int, inset_px: Array | float = 0.0) -> Array:
+        """(facet, 16, 2) pixels round every facet; the lens bends the sides."""
+        ends = corners(self.heliostat.facet_size_m - 2 * inset_px / self.pixels_per_metre)
+        steps = np.arange(4)[None, :, None] / 4 * (np.roll(ends, -1, axis=0) - ends)[:, None]
+        facets = np.arange(self.heliostat.facet_count)[:, None]
+        xy = np.broadcast_to((ends[:, None] + steps).reshape(16, 2), (len(facets), 16, 2))
+        return self.facet_pixels(pose, facets, xy)
+
+
+def fill_outlines(outlines: Array, shape: tuple[int, ...]) -> Array:
+    """A mask of the pixels inside any of `outlines` (n, corner, 2)."""
+    mask = np.zeros(shape, np.uint8)
+    for outline in outlines:
+        cv2.fillPoly(mask, [np.rint(outline * 16).astype(np.int32)], 1, shift=4)
+    return mask.view(bool)

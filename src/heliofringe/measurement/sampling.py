@@ -1,0 +1,105 @@
+"""Read the target point that each cell of each facet shows."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.calibration.screen_map import ScreenMap
+from heliofringe.geometry.frames import unit
+from heliofringe.geometry.grids import cell_centres
+from heliofringe.geometry.target import Target
+from heliofringe.measurement.location import Location
+from heliofringe.measurement.view import View
+from heliofringe.workers import Workers
+
+_LEAST_SEEN = 0.01  # of a facet; less is a glint, not a measurement
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Pairs of a camera ray and the target point that it ends on. Cells run row by row."""
+
+    xy: Array  # (cell, 2) facet frame
+    rays: Array  # (pose, facet, 3, cell) unit, site frame
+    looks: Array  # (pose, facet, 3, cell) target coordinates (u, v, w)
+    valid: Array  # (pose, facet, cell)
+    touched: Array  # (facet, cell) within one resolution element of a valid cell, and lit
+
+    @property
+    def seen(self) -> Array:
+        return self.valid.any(axis=(0, 2))
+
+
+def sample_facets(
+    location: Location,
+    views: list[View],
+    screen: ScreenMap,
+    spfs: int,
+    workers: Workers,
+    *,
+    average: bool = True,
+) -> Samples:
+    """Without `average`, each cell takes just the pixels at its centre."""
+    placement = location.placement
+    heliostat = placement.heliostat
+    xy = cell_centres(heliostat.facet_size_m, spfs, spfs)
+    cell_px = placement.facet_size_px / spfs
+    box_px = np.maximum(cell_px, 1.0) if average else np.ones(2)
+    rim_m = (location.rim_px() + (box_px - 1) / 2) / placement.pixels_per_metre
+    inside = np.all(np.abs(xy) <= heliostat.facet_size_m / 2 - rim_m, axis=-1)
+    reach = np.rint((max(1.0, 1.2 * location.blur_px) + (box_px - 1) / 2) / cell_px + 0.2).astype(int)
+    footprint = np.ones(2 * reach[::-1] + 1, np.uint8)
+
+    shape = (len(views), heliostat.facet_count)
+    rays, looks = np.zeros((2, *shape, 3, spfs * spfs), np.float32)
+    valid, touched = np.zeros((2, *shape, spfs * spfs), bool)
+    fractions = [_cell_averaged(_without_blurred_borders(view, location.blur_px), box_px) for view in views]
+
+    def sample(index: tuple[int, ...]) -> None:
+        pose, facet = index
+        points = placement.facet_points(pose, facet, xy)
+        pixels = placement.camera.project(points)
+        seen = views[pose].sample(fractions[pose], pixels, np.nan)
+        good = inside & np.isfinite(seen[..., 0])
+        seen = np.nan_to_num(seen)
+        rays[index] = unit(points - placement.camera.position).reshape(-1, 3).T
+        looks[index] = screen(seen[..., 0], seen[..., 1]).reshape(-1, 3).T
+        valid[index] = good.ravel()
+        lit = views[pose].sample(views[pose].decoded.lit, pixels)
+        touched[index] = (good | (cv2.dilate(good.view(np.uint8), footprint) & lit).view(bool)).ravel()
+
+    for _ in workers.map(sample, np.ndindex(shape)):
+        pass
+    enough = valid.any(axis=0).mean(axis=1, keepdims=True) >= _LEAST_SEEN
+    return Samples(xy.reshape(-1, 2), rays, looks, valid & enough, touched.any(axis=0) & enough)
+
+
+def off_target_share(samples: Samples, pose: int, target: Target) -> float:
+    looks = np.moveaxis(samples.looks[pose], 1, 2)[samples.valid[pose]]
+    return float(np.mean(target.margin(looks) < -0.02 * target.size_m.min())) if len(looks) else 0.0
+
+
+def _without_blurred_borders(view: View, blur_px: float) -> Array:
+    """Where the light ends, a pixel's phase belongs to its lit half, not to its centre."""
+    assert view.fractions is not None
+    decoded = view.decoded
+    window = np.ones((2 * int(np.ceil(2 * blur_px)) + 1,) * 2, np.uint8)
+    beside_dark = cv2.erode(decoded.lit.view(np.uint8), window) == 0
+    dimmed = decoded.brightness < 0.8 * cv2.dilate(decoded.brightness, window)
+    fractions = view.fractions.copy()
+    fractions.view(np.complex64)[..., 0][beside_dark & dimmed] = complex(np.nan, np.nan)
+    return fractions
+
+
+def _cell_averaged(fractions: Array, box_px: Array) -> Array:
+    """Average over a cell's pixels, so that none of a large image's are wasted. NaN spreads."""
+    if box_px.max() < 1.2:
+        return fractions
+    kernels = []
+    for width in box_px:
+        half = int(np.ceil((width - 1) / 2 - 0.1))
+        weights = (width / 2 + 0.5 - np.abs(np.arange(-half, half + 1))).clip(0, 1)
+        kernels.append((weights / weights.sum()).astype(np.float32))
+    return cv2.sepFilter2D(fractions, -1, *kernels)
