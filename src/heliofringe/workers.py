@@ -25,6 +25,10 @@ class Workers:
     threads: int = 1
     progress: Progress | None = None
 
+    def serial(self) -> "Workers":
+        """For work that is not safe in threads, such as drawing."""
+        return Workers(1, self.progress)
+
     def report(self, stage: str, done: int, total: int) -> None:
         if self.progress is not None and stage:
             self.progress(stage, done, total)

@@ -34,9 +34,7 @@ class ScreenMap:
         x, y = x.clip(0, _NODES - 1.001), y.clip(0, _NODES - 1.001)
         column, row = np.floor(x), np.floor(y)
         # OpenCV's own interpolation rounds positions to 1/32 of a node in some releases.
-        base, along_x, along_y, twist = (
-            cv2.remap(term, column, row, cv2.INTER_NEAREST) for term in self._terms
-        )
+        base, along_x, along_y, twist = (cv2.remap(term, column, row, cv2.INTER_NEAREST) for term in self._terms)
         x, y = (x - column)[..., None], (y - row)[..., None]
         return base + x * along_x + y * (along_y + x * twist)
 
@@ -78,9 +76,7 @@ def screen_from_corners(image_corners_m: Array) -> ScreenMap:
 
 def screen_from_grid(fractions_x: Array, fractions_y: Array, points_m: Array) -> ScreenMap:
     """From calibrated points (y node, x node, 2 or 3), bilinear between them."""
-    interpolate = RegularGridInterpolator(
-        (fractions_y, fractions_x), points_m, bounds_error=False, fill_value=None
-    )
+    interpolate = RegularGridInterpolator((fractions_y, fractions_x), points_m, bounds_error=False, fill_value=None)
     return tabulate(lambda fractions: interpolate(fractions[..., ::-1]), np.zeros(2), np.ones(2))
 
 

@@ -72,9 +72,7 @@ class SiteTable(Table):
 
 
 class HeliostatTable(Table):
-    id: Annotated[
-        str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$", coerce_numbers_to_str=True)
-    ]
+    id: Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$", coerce_numbers_to_str=True)]
     centre_m: Vector | None = None
     distance_m: Positive | None = None
     distance_point_m: Pair = Field(default=[0.0, 0.0])
@@ -92,9 +90,7 @@ class HeliostatTable(Table):
         if (self.centre_m is None) == (self.distance_m is None):
             raise ValueError("give `centre_m` (or, on a calibrated bench, `distance_m` in its place)")
         if self.rows * self.columns > _MOST_FACETS:
-            raise ValueError(
-                f"rows × columns is {self.rows * self.columns}, and the limit is {_MOST_FACETS} facets"
-            )
+            raise ValueError(f"rows × columns is {self.rows * self.columns}, and the limit is {_MOST_FACETS} facets")
         if not all(0.01 <= side <= 30 for side in self.facet_size_m):
             raise ValueError(f"facet_size_m = {self.facet_size_m} is no facet's size in metres")
         if self.gap_m is not None and max(self.gap_m) > 2 * max(self.facet_size_m):
@@ -105,12 +101,8 @@ class HeliostatTable(Table):
             centres = getattr(self, key)
             if centres is None and self.gap_m is None and count > 1:
                 raise ValueError("`gap_m` is required but missing")
-            if centres is not None and (
-                len(centres) != count or np.any(sign * np.diff(centres) < size - 1e-9)
-            ):
-                raise ValueError(
-                    f"`{key}` needs {count} facet centres from the top left, at least a facet apart"
-                )
+            if centres is not None and (len(centres) != count or np.any(sign * np.diff(centres) < size - 1e-9)):
+                raise ValueError(f"`{key}` needs {count} facet centres from the top left, at least a facet apart")
             if centres is not None and abs(centres[0] + centres[-1]) > 0.02 * size:
                 raise ValueError(f"`{key}` must be centred on zero")
         return self
@@ -127,9 +119,7 @@ class CameraTable(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.distortion is not None and len(self.distortion) not in (4, 5, 8):
-            raise ValueError(
-                "`distortion` needs OpenCV's 4, 5 or 8 coefficients: k1, k2, p1, p2, k3, k4, k5, k6"
-            )
+            raise ValueError("`distortion` needs OpenCV's 4, 5 or 8 coefficients: k1, k2, p1, p2, k3, k4, k5, k6")
         if self.focal_px is None and (any(self.distortion or []) or self.rotation_rad is not None):
             raise ValueError("`distortion` and `rotation_rad` also need `focal_px`")
         return self
@@ -166,9 +156,7 @@ class ScreenTable(Table):
             _together(self, "grid_x", "grid_y", "grid_points_m"),
         )
         if (self.image_corners_m is not None) + photos + grid != 1:
-            raise ValueError(
-                "give one of: `image_corners_m`; `images` with `target_corners_px`; a calibrated grid"
-            )
+            raise ValueError("give one of: `image_corners_m`; `images` with `target_corners_px`; a calibrated grid")
         points, nodes = self.grid_points_m or [], len(self.grid_x or []) * len(self.grid_y or [])
         if len(points) != nodes or len({len(point) for point in points}) > 1:
             raise ValueError(f"`grid_points_m` needs {nodes} points, all (u, v) or all (u, v, w)")

@@ -11,7 +11,7 @@ from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, s
 from heliofringe.calibration.screen_photos import ScreenPhotos
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.capture_schema import FORMAT, CaptureDocument, HeliostatTable
-from heliofringe.formats.files import read_bytes
+from heliofringe.formats.files import read_bytes, read_text
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
 from heliofringe.formats.toml_tables import read_tables
 from heliofringe.fringes.patterns import Fringes
@@ -26,6 +26,7 @@ FILE_NAME = "capture.toml"
 @dataclass(frozen=True, eq=False)
 class CaptureFolder:
     path: Path  # of capture.toml
+    text: str
     capture: Capture
     simulated: bool
     ledger: FrameLedger  # fills as the frames are read
@@ -40,7 +41,7 @@ def read_capture(location: Path) -> CaptureFolder:
     with blame(path):
         capture = _build(document, path.parent, ledger)
         _check_layout(capture)
-    return CaptureFolder(path, capture, document.simulated, ledger)
+    return CaptureFolder(path, read_text(path), capture, document.simulated, ledger)
 
 
 def _array(values: list[float] | list[list[float]] | None) -> Array | None:
@@ -49,14 +50,11 @@ def _array(values: list[float] | list[list[float]] | None) -> Array | None:
 
 def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capture:
     table, camera, heliostat, survey = document.fringes, document.camera, document.heliostat, document.survey
-    response = (
-        None if table.response_counts is None else np.array([table.response_counts, table.response_levels])
-    )
+    response = None if table.response_counts is None else np.array([table.response_counts, table.response_levels])
     fringes = Fringes(table.steps, (tuple(table.periods_x), tuple(table.periods_y)), response)
     if (heliostat.distance_m is None) != (camera.rotation_rad is None):
         raise InputError(
-            "`distance_m` and [camera] `rotation_rad` go together, in place of `centre_m`",
-            place="[heliostat]",
+            "`distance_m` and [camera] `rotation_rad` go together, in place of `centre_m`", place="[heliostat]"
         )
     names: set[str] = set()
 
@@ -73,9 +71,7 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
     given = document.screen
     if given.images is not None:
         screen = ScreenPhotos(
-            recording(given.images, CameraFrames(), "[screen]"),
-            np.array(given.target_corners_px),
-            given.spill,
+            recording(given.images, CameraFrames(), "[screen]"), np.array(given.target_corners_px), given.spill
         )
     elif given.grid_x is not None and given.grid_y is not None:
         points = np.array(given.grid_points_m).reshape(len(given.grid_y), len(given.grid_x), -1)
@@ -135,9 +131,7 @@ def _check_layout(capture: Capture) -> None:
     for key in ("focal_length_m", "facet_focal_length_m"):
         focal_length = getattr(heliostat, key)
         if focal_length is not None and focal_length < reach:
-            raise InputError(
-                f"{focal_length} m is shorter than the mirror is wide", place=f"[heliostat] {key}"
-            )
+            raise InputError(f"{focal_length} m is shorter than the mirror is wide", place=f"[heliostat] {key}")
     if isinstance(centre, BenchDistance):
         return
     to_camera, to_target = capture.camera.position_m - centre, target.centre_m - centre
@@ -151,6 +145,4 @@ def _check_layout(capture: Capture) -> None:
             "the heliostat is over 10 km from the target; are both in metres?", place="[heliostat] centre_m"
         )
     if np.linalg.norm(to_camera) < 2 * reach or angle_between(to_camera, to_target) > np.radians(140):
-        raise InputError(
-            "from here the camera cannot see the target in the heliostat", place="[camera] position_m"
-        )
+        raise InputError("from here the camera cannot see the target in the heliostat", place="[camera] position_m")

@@ -28,9 +28,7 @@ def read_text(path: Path) -> str:
         return data.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            "this is not UTF-8 text; save the file as UTF-8", file=path, place=f"line {line}"
-        ) from None
+        raise InputError("this is not UTF-8 text; save the file as UTF-8", file=path, place=f"line {line}") from None
 
 
 def sha256(data: bytes) -> str:

@@ -24,9 +24,7 @@ class FrameLedger:
         """Record a file. Returns the name of another with the same contents, if there is one."""
         digest = sha256(data)
         with self._lock:
-            twin = next(
-                (other for other, known in self.hashes.items() if known == digest and other != name), None
-            )
+            twin = next((other for other, known in self.hashes.items() if known == digest and other != name), None)
             self.hashes[name] = digest
         return twin
 
@@ -81,8 +79,6 @@ class FolderRecording:
             cause = f"is {frame.shape[1]} × {frame.shape[0]} px, but {first} is {shape[1]} × {shape[0]} px"
             raise InputError(cause, file=path)
         if camera.bit_depth is not None and frame.max() >= 2**camera.bit_depth:
-            cause = (
-                f"holds a count of {frame.max():g}, more than [camera] bit_depth = {camera.bit_depth} allows"
-            )
+            cause = f"holds a count of {frame.max():g}, more than [camera] bit_depth = {camera.bit_depth} allows"
             raise InputError(cause, file=path)
         return frame, self.ledger.add(name, data)

@@ -35,9 +35,7 @@ def read_array(file: h5py.File, name: str, shape: tuple[int | None, ...], *, gap
     array = np.asarray(read_value(file, name))
     if len(shape) <= 1 and array.ndim > len(shape):
         array = array.reshape(-1) if shape else array.squeeze()
-    fits = array.ndim == len(shape) and all(
-        want in (None, have) for want, have in zip(shape, array.shape, strict=True)
-    )
+    fits = array.ndim == len(shape) and all(want in (None, have) for want, have in zip(shape, array.shape, strict=True))
     if not fits or array.dtype.kind not in "biuf" or not array.size:
         wanted = " × ".join("n" if length is None else str(length) for length in shape) or "one"
         raise InputError(f"should hold {wanted} numbers, and has shape {array.shape}", place=name)

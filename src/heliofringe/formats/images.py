@@ -33,9 +33,7 @@ def decode_image(data: bytes, path: Path) -> Array:
         grey = np.all(colours == colours[..., :1])
         image = np.ascontiguousarray(colours[..., 0]) if grey else colours.mean(axis=2, dtype=np.float32)
     if image.ndim != 2 or image.dtype.kind not in "uif":
-        raise InputError(
-            f"holds an array of {image.dtype} with shape {image.shape}, not one image", file=path
-        )
+        raise InputError(f"holds an array of {image.dtype} with shape {image.shape}, not one image", file=path)
     if image.dtype.kind == "f" and not np.isfinite(image).all():
         raise InputError("holds values that are not finite numbers", file=path)
     return image

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
@@ -17,6 +16,7 @@ from heliofringe.formats.capture_toml import FILE_NAME
 from heliofringe.formats.files import read_text
 from heliofringe.formats.hdf5 import open_hdf5, read_array, read_value
 from heliofringe.formats.images import encode_tiff
+from heliofringe.formats.toml_text import dump_toml
 
 # SOFAST's screen frame has y down and z towards the mirror. The screen becomes a target that faces north.
 _SCREEN_TO_SITE = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]])
@@ -41,9 +41,7 @@ def convert_sofast(files: SofastFiles) -> dict[str, bytes]:
     with open_hdf5(files.recording) as file:
         group = "MeasurementSofastFringe"
         images = read_array(file, f"{group}/fringe_images", (None, None, None))
-        periods = {
-            axis: read_array(file, f"{group}/fringe_periods_{axis}", (None,)).tolist() for axis in "yx"
-        }
+        periods = {axis: read_array(file, f"{group}/fringe_periods_{axis}", (None,)).tolist() for axis in "yx"}
         distance = float(read_array(file, f"{group}/dist_optic_screen", ()))
         point = read_array(file, f"{group}/v_measure_point_facet", (3,))
         name = " ".join(str(read_value(file, f"{group}/name")).split()) or files.recording.stem
@@ -56,19 +54,9 @@ def convert_sofast(files: SofastFiles) -> dict[str, bytes]:
     document = {
         "format": FORMAT,
         "target": {"centre_m": [0.0, 0.0, 0.0], "normal": [0.0, 1.0, 0.0], "size_m": screen_size},
-        "heliostat": {
-            "id": name,
-            "distance_m": distance,
-            "distance_point_m": (point[:2] - middle).tolist(),
-            **layout,
-        },
+        "heliostat": {"id": name, "distance_m": distance, "distance_point_m": (point[:2] - middle).tolist(), **layout},
         "camera": {**_camera(files, images.shape[:2]), "bit_depth": _bit_depth(images)},
-        "fringes": {
-            "steps": _STEPS,
-            "periods_x": periods["x"],
-            "periods_y": periods["y"],
-            **_response(files.response),
-        },
+        "fringes": {"steps": _STEPS, "periods_x": periods["x"], "periods_y": periods["y"], **_response(files.response)},
         "screen": screen,
         "poses": [{"images": _PATTERN}],
     }
@@ -78,15 +66,11 @@ def convert_sofast(files: SofastFiles) -> dict[str, bytes]:
             # SOFAST steps its phase the other way.
             frame = np.ascontiguousarray(images[:, :, _STEPS * index + -step % _STEPS])
             folder[_PATTERN.format(axis=axis, level=level, step=step)] = encode_tiff(frame)
-    return {**folder, FILE_NAME: tomli_w.dumps(document).encode()}
+    return {**folder, FILE_NAME: dump_toml(document).encode()}
 
 
 def _bit_depth(images: Array) -> int:
-    return (
-        8
-        if images.dtype == np.uint8
-        else next((bits for bits in (8, 10, 12, 14, 16) if images.max() < 2**bits), 32)
-    )
+    return 8 if images.dtype == np.uint8 else next((bits for bits in (8, 10, 12, 14, 16) if images.max() < 2**bits), 32)
 
 
 def _camera(files: SofastFiles, frame_shape: tuple[int, ...]) -> dict[str, Any]:
@@ -99,9 +83,7 @@ def _camera(files: SofastFiles, frame_shape: tuple[int, ...]) -> dict[str, Any]:
             cause = f"is {width} × {height} px, but the recording is {frame_shape[1]} × {frame_shape[0]} px"
             raise InputError(cause, place="Camera/image_shape_xy")
     with open_hdf5(files.orientation) as file:
-        to_screen = Rotation.from_rotvec(
-            read_array(file, "SpatialOrientation/r_cam_screen", (3,))
-        ).as_matrix()
+        to_screen = Rotation.from_rotvec(read_array(file, "SpatialOrientation/r_cam_screen", (3,))).as_matrix()
         screen_origin = read_array(file, "SpatialOrientation/v_cam_screen_cam", (3,))
     frame = _SCREEN_TO_SITE @ to_screen
     return {
@@ -137,9 +119,7 @@ def _screen(path: Path) -> tuple[dict[str, Any], list[float]]:
         elif model in ("distorted2D", "distorted3D"):
             fractions = read_array(file, "DisplayShape/xy_screen_fraction", (2, None)).T.astype(float)
             axes = "xy" if model == "distorted2D" else "xyz"
-            points = read_array(
-                file, f"DisplayShape/{axes}_screen_coords", (len(axes), len(fractions))
-            ).T.astype(float)
+            points = read_array(file, f"DisplayShape/{axes}_screen_coords", (len(axes), len(fractions))).T.astype(float)
         else:
             cause = f"{model!r} is not rectangular2D, distorted2D or distorted3D"
             raise InputError(cause, place="DisplayShape/screen_model")
@@ -162,27 +142,17 @@ def _layout(facet_path: Path, ensemble_path: Path | None) -> tuple[dict[str, Any
     """The heliostat's keys, and its middle in SOFAST's own coordinates."""
     outline = _points(facet_path, _read_json(facet_path), "v_facet_corners")[:, :2]
     size, middle = np.ptp(outline, axis=0), (outline.max(axis=0) + outline.min(axis=0)) / 2
-    if (
-        len(outline) != 4
-        or size.min() <= 0
-        or np.abs(np.abs(outline - middle) - size / 2).max() > 0.005 * size.min()
-    ):
-        raise InputError(
-            "only upright rectangular facets are supported", file=facet_path, place="v_facet_corners"
-        )
+    if len(outline) != 4 or size.min() <= 0 or np.abs(np.abs(outline - middle) - size / 2).max() > 0.005 * size.min():
+        raise InputError("only upright rectangular facets are supported", file=facet_path, place="v_facet_corners")
     if ensemble_path is None:
         return {"rows": 1, "columns": 1, "facet_size_m": size.tolist(), "gap_m": [0.0, 0.0]}, middle
     ensemble = _read_json(ensemble_path)
     centres = _points(ensemble_path, ensemble, "v_facet_locations") + np.append(middle, 0.0)
     columns, rows = (_lines(centres[:, axis], size[axis]) for axis in range(2))
-    scatter = max(
-        np.abs(centres[:, [axis]] - lines).min(axis=1).max() for axis, lines in enumerate((columns, rows))
-    )
+    scatter = max(np.abs(centres[:, [axis]] - lines).min(axis=1).max() for axis, lines in enumerate((columns, rows)))
     if scatter > 0.03 * size.min() or np.ptp(centres[:, 2]) > 0.1 * size.min():
         raise InputError(
-            "the facets do not lie on a flat grid of rows and columns",
-            file=ensemble_path,
-            place="v_facet_locations",
+            "the facets do not lie on a flat grid of rows and columns", file=ensemble_path, place="v_facet_locations"
         )
     middle = np.array([columns[0] + columns[-1], rows[0] + rows[-1]]) / 2
     return {
@@ -201,9 +171,7 @@ def _design_canting(path: Path, ensemble: dict[str, Any], centres: Array) -> dic
         turns = [ensemble["r_facet_ensemble"][str(facet)] for facet in range(len(centres))]
         normals = Rotation.from_rotvec(turns).apply([0.0, 0.0, 1.0])
     except (KeyError, TypeError, ValueError):
-        raise InputError(
-            "needs a rotation vector for each facet number", file=path, place="r_facet_ensemble"
-        ) from None
+        raise InputError("needs a rotation vector for each facet number", file=path, place="r_facet_ensemble") from None
     power = -np.sum(normals[:, :2] / normals[:, 2:] * centres) / max(np.sum(centres**2), 1e-12)
     return {"focal_length_m": float(1 / (2 * power))} if power > 1e-5 else {}
 
@@ -211,9 +179,7 @@ def _design_canting(path: Path, ensemble: dict[str, Any], centres: Array) -> dic
 def _lines(positions: Array, size: float) -> Array:
     """Mean positions of the rows or columns that the facets form, rising."""
     ordered = np.sort(positions)
-    return np.array(
-        [line.mean() for line in np.split(ordered, np.flatnonzero(np.diff(ordered) > size / 2) + 1)]
-    )
+    return np.array([line.mean() for line in np.split(ordered, np.flatnonzero(np.diff(ordered) > size / 2) + 1)])
 
 
 def _read_json(path: Path) -> Any:

@@ -23,11 +23,7 @@ def _not_zero(vector: list[float]) -> list[float]:
 
 
 def _clockwise_in_image(corners: list[list[float]]) -> list[list[float]]:
-    if (
-        turning_sense(np.array(corners)) != 1
-        or corners[0][0] >= corners[1][0]
-        or corners[0][1] >= corners[3][1]
-    ):
+    if turning_sense(np.array(corners)) != 1 or corners[0][0] >= corners[1][0] or corners[0][1] >= corners[3][1]:
         raise ValueError("list the corners as top left, top right, bottom right, bottom left")
     return corners
 
@@ -77,9 +73,7 @@ def read_tables(path: Path, document: type[Document], newest_format: int) -> Doc
     except ValidationError as failure:
         # A misspelt key also shows as a missing one; the misspelling is the better clue.
         problem = min(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(
-            _cause(document, dict(problem)), file=path, place=_place(document, problem["loc"])
-        ) from None
+        raise InputError(_cause(document, dict(problem)), file=path, place=_place(document, problem["loc"])) from None
 
 
 def _inner_table(annotation: Any) -> type[Table] | None:
@@ -109,17 +103,13 @@ def _cause(document: type[Table], problem: dict[str, Any]) -> str:
             if isinstance(part, str):
                 table = _inner_table(table.model_fields[part].annotation) or table
         close = difflib.get_close_matches(problem["loc"][-1].lower(), table.model_fields, 1)
-        return "unknown key; " + (
-            f"did you mean `{close[0]}`?" if close else f"known: {', '.join(table.model_fields)}"
-        )
+        return "unknown key; " + (f"did you mean `{close[0]}`?" if close else f"known: {', '.join(table.model_fields)}")
     if kind == "missing":
         return "is required but missing"
     if kind == "value_error":
         return str(context["error"])
     if kind in ("too_short", "too_long"):
-        bound = (
-            f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        )
+        bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         return f"needs {bound} entries, and has {context['actual_length']}"
     if kind == "model_type":
         return "should be a table"

@@ -18,9 +18,7 @@ def check_distinct(counts: Array, modulation: Array, noise: float, names: list[s
     limit = min(0.06 * float(np.median(modulation)), 4 * noise)
     for first, second in combinations(range(len(counts)), 2):
         if np.percentile(np.abs(counts[first] - counts[second]), 90) <= limit:
-            raise InputError(
-                f"shows the same pattern as {names[first]}: a repeated frame", file=names[second]
-            )
+            raise InputError(f"shows the same pattern as {names[first]}: a repeated frame", file=names[second])
 
 
 def check_sinusoid(counts: Array, second_share: float, noise: float, name: str, *, dispensable: bool) -> bool:

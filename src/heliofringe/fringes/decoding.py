@@ -78,9 +78,7 @@ def decode(
     brightness, modulation = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     saturated, consistent = np.zeros(shape, bool), np.ones(shape, bool)
     levels: tuple[list[Level], list[Level]] = ([], [])
-    for (axis, _), sequence in zip(
-        fringes.sequences, workers.map(decode_one, fringes.sequences), strict=True
-    ):
+    for (axis, _), sequence in zip(fringes.sequences, workers.map(decode_one, fringes.sequences), strict=True):
         levels[axis].append(sequence.level)
         if sequence.level.sound:
             brightness += sequence.mean
@@ -88,7 +86,8 @@ def decode(
             saturated |= sequence.saturated
             consistent &= sequence.steady
     count = sum(level.sound for level in levels[0] + levels[1])
-    brightness = brightness / count - np.float32(window.dark)
+    brightness /= count
+    brightness -= window.dark
     modulation /= count
     lit = (modulation > window.threshold) & levels[0][0].resolved & levels[1][0].resolved
     origin = np.array([window.columns.start, window.rows.start], float)

@@ -68,9 +68,7 @@ def decode_sequence(
     gains = frame_gains(counts - window.dark, second_share) if sound else np.ones(steps)
     ripple = 0.0
     if response is None:
-        ripple = harmonics.ripple_strength(
-            decode_phase(counts, gains, window.dark), steps, window.dark, second_share
-        )
+        ripple = harmonics.ripple_strength(decode_phase(counts, gains, window.dark), steps, window.dark, second_share)
     phase = decode_phase(frames, gains, window.dark)
     tolerance = 0.2 * phase.modulation + np.float32(4 * window.noise if sound else np.inf)
     flicker = TYPICAL_FLICKER if steps == 3 else np.hypot(_LEFT_AFTER_CORRECTION * gains.std(), 3e-4)

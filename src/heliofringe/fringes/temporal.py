@@ -13,9 +13,7 @@ _DISTINCT = 0.1  # cycles by which a wrong fringe order must show at some finer 
 def is_absolute(periods: Sequence[float]) -> bool:
     """Whether the phases alone name one place in the projected image."""
     ratios = np.array(periods) / periods[0]
-    return all(
-        np.abs(wrap(order * ratios)).max() >= _DISTINCT for order in range(1, int(np.ceil(periods[0])))
-    )
+    return all(np.abs(wrap(order * ratios)).max() >= _DISTINCT for order in range(1, int(np.ceil(periods[0]))))
 
 
 def coarse_fraction(cycles: Sequence[Array], periods: Sequence[float]) -> Array:

@@ -47,9 +47,7 @@ def find_window(frames: Array, name: str) -> Window:
     rows = slice(max(top - pad, 0), top + height + pad)
     columns = slice(max(left - pad, 0), left + width + pad)
     chosen = np.random.default_rng(0).integers(len(y), size=SAMPLE_SIZE)
-    sample = (
-        (y[chosen] * stride - rows.start) * frames[0, 0, columns].size + x[chosen] * stride - columns.start
-    )
+    sample = (y[chosen] * stride - rows.start) * frames[0, 0, columns].size + x[chosen] * stride - columns.start
     dark = float(np.median(phase.mean[unlit])) if unlit.any() else 0.0
     noise = max(floor * np.sqrt(len(frames) / 2) / 1.177, 0.005 * bright)
     return Window(rows, columns, sample, dark, float(noise), threshold)

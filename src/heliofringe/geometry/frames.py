@@ -30,9 +30,7 @@ def upright_frame(normal: ArrayLike) -> Array:
     x, y, z = unit(normal)
     level = np.hypot(x, y)
     right_x, right_y = (-y / level, x / level) if level > 1e-12 else (1.0, 0.0)
-    return np.array(
-        [[right_x, -z * right_y, x], [right_y, z * right_x, y], [0.0, x * right_y - y * right_x, z]]
-    )
+    return np.array([[right_x, -z * right_y, x], [right_y, z * right_x, y], [0.0, x * right_y - y * right_x, z]])
 
 
 def shortest_rotation(normals: Array) -> Array:

@@ -15,10 +15,7 @@ def corners(size: Array) -> Array:
 
 def cell_axes(size: Array, rows: int, columns: int) -> tuple[Array, Array]:
     """x (rising) and y (falling) of the cell centres of a centred rectangle."""
-    return (
-        ((np.arange(columns) + 0.5) / columns - 0.5) * size[0],
-        (0.5 - (np.arange(rows) + 0.5) / rows) * size[1],
-    )
+    return (((np.arange(columns) + 0.5) / columns - 0.5) * size[0], (0.5 - (np.arange(rows) + 0.5) / rows) * size[1])
 
 
 def cell_centres(size: Array, rows: int, columns: int) -> Array:

@@ -40,17 +40,13 @@ def prior_spread(capture: Capture, freedom: Freedom) -> Array:
 
 def moved(capture: Capture, placement: Placement, change: Array) -> Placement:
     camera, frames = placement.camera, placement.frames
-    normals = unit(
-        placement.pose_normals + np.einsum("pij,pj->pi", frames[..., :2], change[POSES].reshape(-1, 2))
-    )
+    normals = unit(placement.pose_normals + np.einsum("pij,pj->pi", frames[..., :2], change[POSES].reshape(-1, 2)))
     placement = replace(placement, pose_normals=normals, plane_tilt=placement.plane_tilt + change[TILT])
     growth = np.exp(change[SCALE])
     if isinstance(capture.centre, BenchDistance):
         direction = unit(unit(placement.centre - camera.position) + camera.frame[:, :2] @ change[AIM])
         centre = centre_at_distance(capture, direction, frames[0][:, :2] @ capture.centre.point_m)
-        return replace(
-            placement, centre=centre, roll=placement.roll + change[ROLL], scale=placement.scale * growth
-        )
+        return replace(placement, centre=centre, roll=placement.roll + change[ROLL], scale=placement.scale * growth)
     frame = camera.frame @ Rotation.from_rotvec([*change[AIM], change[ROLL]]).as_matrix()
     lens = replace(camera.lens, focal_px=camera.lens.focal_px * growth)
     return replace(placement, camera=replace(camera, frame=frame, lens=lens))
@@ -62,14 +58,10 @@ def adjust(
     freedom: Freedom,
     residuals_px: Callable[[Placement, float], Array],
     std_px: Array,
-    groups: Array | None = None,
+    *,
+    robust: bool = True,
 ) -> Adjusted:
-    """Gauss-Newton. `residuals_px` takes a placement and the rim's inset.
-
-    With `groups`, a label for each residual, the fit is robust: Tukey's weights, on each group's own scatter.
-    """
-    robust = groups is not None
-    members = [] if groups is None else [groups == label for label in np.unique(groups)]
+    """Gauss-Newton, with Tukey's weights if `robust`. `residuals_px` takes a placement and the rim's inset."""
     spread = prior_spread(capture, freedom)
     free = np.flatnonzero(spread)
     change = np.zeros(len(spread))
@@ -79,18 +71,16 @@ def adjust(
 
     for _ in range(2 if robust else 6):
         residuals = evaluate(change)
-        slopes = np.column_stack(
-            [(evaluate(change + 1e-6 * np.eye(len(spread))[i]) - residuals) / 1e-6 for i in free]
-        )
-        step, weights, misfit = np.zeros(len(free)), std_px**-2.0, np.ones(len(std_px))
+        slopes = np.column_stack([(evaluate(change + 1e-6 * np.eye(len(spread))[i]) - residuals) / 1e-6 for i in free])
+        weights = std_px**-2.0
         for _ in range(12 if robust else 1):
             information = slopes.T @ (slopes * weights[:, None]) + np.diag(spread[free] ** -2.0)
             pull = slopes.T @ (weights * residuals) + change[free] / spread[free] ** 2
             step = -np.linalg.solve(information, pull)
             left = residuals + slopes @ step
-            for member in members:
-                misfit[member] = max(1.0, 1.4826 * float(np.median(np.abs(left / std_px)[member])))
-            weights = (1 - (left / (4.685 * misfit * std_px)) ** 2).clip(0) ** 2 / (misfit * std_px) ** 2
+            # Real facets sit a little off the grid, however sharp their edges are.
+            variance = std_px**2 + max(0.0, float(np.median((1.4826 * left) ** 2 - std_px**2)))
+            weights = (1 - left**2 / (4.685**2 * variance)).clip(0) ** 2 / variance
         change[free] += step
     covariance = np.zeros((len(spread), len(spread)))
     covariance[np.ix_(free, free)] = np.linalg.inv(information)
@@ -103,8 +93,6 @@ def adjust_to_points(
     """Bring places `xy` (n, 2) in the heliostat's plane onto `pixels` (n, 2), given by pose."""
 
     def residuals(trial: Placement, inset: float) -> Array:
-        return np.concatenate(
-            [(trial.plane_pixels(pose, xy) - seen).ravel() for pose, seen in pixels.items()]
-        )
+        return np.concatenate([(trial.plane_pixels(pose, xy) - seen).ravel() for pose, seen in pixels.items()])
 
-    return adjust(capture, placement, "poses", residuals, np.full(xy.size * len(pixels), std_px))
+    return adjust(capture, placement, "poses", residuals, np.full(xy.size * len(pixels), std_px), robust=False)

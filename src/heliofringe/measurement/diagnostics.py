@@ -12,6 +12,7 @@ from heliofringe.measurement.sampling import Samples
 class Diagnostics:
     frames: Array | None = None  # a reduced copy of the sequence last looked at, (step, row, column)
     frame_names: list[str] = field(default_factory=list)
+    frame_stride: int = 1
     screen: Decoded | None = None
     screen_residual_m: float | None = None
     poses: list[Decoded] = field(default_factory=list)
@@ -20,5 +21,5 @@ class Diagnostics:
     iterations: int = 0
 
     def keep_frames(self, names: list[str], frames: Array) -> None:
-        stride = 1 + max(frames.shape[1:]) // 500
+        stride = self.frame_stride = 1 + max(frames.shape[1:]) // 500
         self.frames, self.frame_names = frames[:8, ::stride, ::stride].copy(), names[:8]

@@ -40,9 +40,9 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float) -
     middle = placement.facet_pixels(pose, facets, xy)
     tangent = placement.facet_pixels(pose, facets, xy + along) - middle
     outward = tangent[:, ::-1] * [1, -1] / np.linalg.norm(tangent, axis=1, keepdims=True)
-    outward *= np.sign(
-        np.sum(outward * (placement.facet_pixels(pose, facets, xy + 0.01 * normal) - middle), 1)
-    )[:, None]
+    outward *= np.sign(np.sum(outward * (placement.facet_pixels(pose, facets, xy + 0.01 * normal) - middle), 1))[
+        :, None
+    ]
     neighbours, line = _neighbours(placement, facets, sides)
     facing = placement.facet_pixels(pose, neighbours, xy * (1 - 2 * np.abs(normal)))
     gap = np.where(neighbours >= 0, np.sum((facing - middle) * outward, axis=1).clip(0), np.inf) / blur_px
@@ -65,22 +65,12 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float) -
     edge = lines + (blur_px * best.offset[:, None] * outward)[:, None]
     step = (2.5 * blur_px * outward)[:, None]
     beyond = edge + step + (blur_px * np.where(joined, gap, 0.0)[:, None] * outward)[:, None]
-    own_lit, next_lit = (
-        _sample(view, view.decoded.lit, p[:, :, None]).all(axis=(1, 2)) for p in (edge - step, beyond)
-    )
+    own_lit, next_lit = (_sample(view, view.decoded.lit, p[:, :, None]).all(axis=(1, 2)) for p in (edge - step, beyond))
     lone = ~(joined & next_lit)
     level = np.maximum(best.own, 1e-6)
-    found = (
-        in_frame
-        & own_lit
-        & best.inside_reach
-        & (best.rms < 0.12 * level)
-        & (~lone | (best.other < 0.6 * level))
-    )
+    found = in_frame & own_lit & best.inside_reach & (best.rms < 0.12 * level) & (~lone | (best.other < 0.6 * level))
     if view.near_target_edge is not None:
-        found &= ~(
-            lone & _sample(view, view.near_target_edge, (edge - step / 2)[:, :, None]).any(axis=(1, 2))
-        )
+        found &= ~(lone & _sample(view, view.near_target_edge, (edge - step / 2)[:, :, None]).any(axis=(1, 2)))
     depth_expected = 2 * ndtr(np.where(joined, gap, 0.0) / 2) - 1
     gap_middle = np.rint(2 * (best.offset + np.where(joined, gap, 0.0) / 2 - across[0])).astype(int)
     depth = 1 - profiles[np.arange(len(xy)), gap_middle] / np.maximum((best.own + best.other) / 2, 1e-6)
@@ -136,9 +126,7 @@ class _Fit:
     curvature: Array  # of the squared misfit against the offset
 
 
-def _fit_profiles(
-    profiles: Array, counted: Array, across: Array, gap: Array, reach: float, width: float
-) -> _Fit:
+def _fit_profiles(profiles: Array, counted: Array, across: Array, gap: Array, reach: float, width: float) -> _Fit:
     """Try every offset within `reach`; the two brightnesses follow from linear least squares."""
     extended = np.arange(across[0] - reach, across[-1] + reach + 0.1, 0.5)
     own = sliding_window_view(ndtr(-extended / width), len(across))[::-1]
@@ -151,9 +139,7 @@ def _fit_profiles(
     determinant = np.maximum(own_own * other_other - own_other**2, 1e-9)
     own_level = (own_data * other_other - other_data * own_other) / determinant
     other_level = (other_data * own_own - own_data * own_other) / determinant
-    misfit = (
-        np.sum(profiles**2, axis=1, dtype=float)[:, None] - own_level * own_data - other_level * other_data
-    )
+    misfit = np.sum(profiles**2, axis=1, dtype=float)[:, None] - own_level * own_data - other_level * other_data
 
     lowest = misfit.argmin(axis=1)
     best, each = lowest.clip(1, misfit.shape[1] - 2), np.arange(len(misfit))

@@ -14,8 +14,8 @@ from heliofringe.measurement.resampling import resample
 _NEAR = 1 / 36  # of a facet's side: rims and specks within it follow from the cells beside them
 _GRID = 16  # on which the trend is predicted
 _OBSERVED = 130
-# Hiding parts of real and simulated facets gives errors about 1.5 times the kriging's own estimate, with
-# heavy tails. This factor keeps 99 % of them within three stated uncertainties.
+# With this factor, hiding parts of real and simulated facets leaves 99 % of the errors within three
+# stated uncertainties (benchmarks/filling.py).
 _CALIBRATION = 1.8
 
 
@@ -25,12 +25,43 @@ class Filled:
     mean_std: float  # standard uncertainty that filling leaves in the direction of the facet's mean normal
 
 
-def fill_slopes(slopes: Array, known: Array, size_m: Array) -> Filled:
+@dataclass(frozen=True, eq=False)
+class Kin:
+    """What a heliostat's facets have in common: the best guide to one of which little was seen."""
+
+    curvature: Array  # (3,) z_xx, z_xy, z_yy
+    bowing: float  # slope variance from the curvatures' spread
+    roughness: float  # slope variance beyond a quadric
+
+
+def kin_of(slopes: Array, known: Array, size_m: Array, design_curvature: float) -> Kin:
+    """From `slopes` (facet, n, n, 2), trusting each facet by how much of it is `known`."""
+    xy = cell_centres(size_m, *known.shape[1:])
+    seen = np.flatnonzero(known.any(axis=(1, 2)))
+    fits, roughness = zip(*(_own_quadric(slopes[facet], known[facet], xy) for facet in seen), strict=True)
+    # The design counts as one more facet, so that a lone facet's own bow sets the spread.
+    curvatures = np.vstack([np.array(fits)[:, 2:], np.array([1.0, 0.0, 1.0]) * design_curvature])
+    weights = known[seen].mean(axis=(1, 2)) ** 4
+    mean = np.average(curvatures, axis=0, weights=[*weights, weights.max()])
+    spread = np.average((curvatures - mean) ** 2, axis=0, weights=[*weights, weights.max()])
+    return Kin(mean, float(spread[::2].mean() * size_m.max() ** 2 / 12), float(np.average(roughness, weights=weights)))
+
+
+def _own_quadric(slopes: Array, known: Array, xy: Array) -> tuple[Array, float]:
+    """The quadric's coefficients, and the slope variance that it leaves."""
+    cells = np.flatnonzero(known)
+    cells = cells[:: 1 + 2 * (len(cells) // 6000)]
+    places, values = xy.reshape(-1, 2)[cells], slopes.reshape(-1, 2)[cells]
+    fit = fit_quadric(places, values)
+    return fit, float(np.mean((values - quadric_slopes(fit, places)) ** 2))
+
+
+def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
     """Complete `slopes` (n, n, 2), n a multiple of 16: the trend by kriging, detail from the nearest cells."""
     cells = len(known)
     xy = cell_centres(size_m, cells, cells)
-    stride = 1 + np.count_nonzero(known) // 4000
-    trend = quadric_slopes(fit_quadric(xy[known][::stride], slopes[known][::stride]), xy)
+    own, roughness = _own_quadric(slopes, known, xy)
+    trend = quadric_slopes(own, xy)
     distance = cv2.distanceTransform((~known).view(np.uint8), cv2.DIST_L2, 5) / cells
     detail = np.where(known[..., None], slopes - trend, 0.0)
     near = ~known & (distance <= _NEAR)
@@ -41,16 +72,18 @@ def fill_slopes(slopes: Array, known: Array, size_m: Array) -> Filled:
     if distance.max() > _NEAR:
         places, grid = xy / size_m.max(), cell_centres(size_m / size_m.max(), _GRID, _GRID).reshape(-1, 2)
         observed = _observed_cells(known, distance > _NEAR)
-        model = krige(places[observed], _nearby_mean(detail * known[..., None], known, cells / 144)[observed])
-        smooth = np.moveaxis(resample(model.predict(grid).T.reshape(2, _GRID, _GRID), cells, "mean"), 0, -1)
+        usual = quadric_slopes(np.append([0.0, 0.0], kin.curvature), xy) - trend
+        values = _nearby_mean((detail - usual) * known[..., None], known, cells / 144)[observed]
+        hidden = 1 - known.mean()
+        roughness = max(roughness, hidden * kin.roughness, 1e-14)
+        model = krige(places[observed], values, kin.bowing, roughness, hidden**3)
+        smooth = usual + np.moveaxis(resample(model.predict(grid).T.reshape(2, _GRID, _GRID), cells, "mean"), 0, -1)
         # What the trend misses at the light's border is carried on, and fades with distance.
         missed = np.where(known[..., None], detail - smooth, 0.0)
         carried = ~known & (distance <= 4 * _NEAR)
         missed[carried] = _nearby_mean(missed, known, 1.2 * _NEAR * cells)[carried]
         far = smooth + missed * np.exp(-((distance / (2.5 * _NEAR)) ** 2))[..., None]
-        blend = np.where(
-            cv2.dilate((distance > _NEAR).view(np.uint8), _disc(2 * _NEAR * cells)), distance / _NEAR, 0
-        )
+        blend = np.where(cv2.dilate((distance > _NEAR).view(np.uint8), _disc(2 * _NEAR * cells)), distance / _NEAR, 0)
         detail += (far - detail) * blend.clip(0, 1)[..., None]
         weights = block_mean(blend.clip(0, 1), cells // _GRID).ravel() / _GRID**2
         variance += _CALIBRATION**2 * model.variance_of_sum(grid[weights > 0], weights[weights > 0])
@@ -61,9 +94,7 @@ def _observed_cells(known: Array, unseen: Array) -> tuple[Array, Array]:
     """Rows and columns of a scatter of known cells, denser near the unseen part."""
     cells = len(known)
     # An additive recurrence on the plastic number spreads points evenly in any order of arrival.
-    rows, columns = ((np.arange(1, 6000) * np.array([[0.7548776662], [0.5698402910]])) % 1 * cells).astype(
-        int
-    )
+    rows, columns = ((np.arange(1, 6000) * np.array([[0.7548776662], [0.5698402910]])) % 1 * cells).astype(int)
     away = cv2.distanceTransform((~unseen).view(np.uint8), cv2.DIST_L2, 5)[rows, columns] / cells
     density = 1 + 6 * np.exp(-away / 0.08)
     arrival = np.where(known[rows, columns], np.arange(len(rows)) / density, np.inf)
@@ -92,9 +123,7 @@ def _continue_planes(values: Array, known: Array, wanted: Array) -> tuple[Array,
     kernels = [np.exp(-(offsets**2) / 2) * offsets**power for power in range(3)]
 
     def moment(image: Array, along_x: int, along_y: int) -> Array:
-        return cv2.sepFilter2D(image, -1, kernels[along_x], kernels[along_y], borderType=cv2.BORDER_CONSTANT)[
-            wanted
-        ]
+        return cv2.sepFilter2D(image, -1, kernels[along_x], kernels[along_y], borderType=cv2.BORDER_CONSTANT)[wanted]
 
     if not wanted.any():
         return np.zeros((0, 2)), 0.0
@@ -107,6 +136,4 @@ def _continue_planes(values: Array, known: Array, wanted: Array) -> tuple[Array,
     mean = moment(values, 0, 0).T / total
     by_x, by_y = moment(values, 1, 0).T / total - mean * x, moment(values, 0, 1).T / total - mean * y
     gradient = np.array([yy * by_x - cross * by_y, xx * by_y - cross * by_x]) / (xx * yy - cross**2)
-    return (mean - gradient[0] * x - gradient[1] * y).T, float(
-        np.sqrt(np.mean(np.sum(gradient**2, axis=(0, 1))))
-    )
+    return (mean - gradient[0] * x - gradient[1] * y).T, float(np.sqrt(np.mean(np.sum(gradient**2, axis=(0, 1)))))

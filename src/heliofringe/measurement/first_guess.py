@@ -48,9 +48,7 @@ def centre_at_distance(capture: Capture, direction: Array, offset: Array) -> Arr
 
     nearest = max(0.0, -float(start @ direction))
     if excess(nearest) >= 0:
-        raise InputError(
-            "nothing that the camera sees is this near the target", place="[heliostat] distance_m"
-        )
+        raise InputError("nothing that the camera sees is this near the target", place="[heliostat] distance_m")
     reach = brentq(excess, nearest, nearest + 2 * distance + np.linalg.norm(start), xtol=1e-12)
     return capture.camera.position_m + reach * direction
 

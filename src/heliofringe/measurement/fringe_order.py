@@ -51,10 +51,7 @@ def unwrap_by_geometry(
         raise InputError("no facet shows a connected area of fringes", place=place)
 
     # Pointing moves all patches alike; what is left is each one's own error, well under half a fringe.
-    deviations, areas = (
-        np.array([patch.deviation for patch in patches]),
-        np.array([len(p.rows) for p in patches]),
-    )
+    deviations, areas = (np.array([patch.deviation for patch in patches]), np.array([len(p.rows) for p in patches]))
     common, agreement = np.transpose([circular_mean(deviations[:, axis], areas) for axis in range(2)])
     if agreement[repeats].min() < 0.35:
         raise InputError(
@@ -88,9 +85,7 @@ def _refine_within_patches(
     if len(capture.fringes.periods[axis]) == 1:
         return coarse, valid
     # The zeros round a patch would make its corners look like wrong orders.
-    return decoding.refine(
-        decoded, capture.fringes, axis, np.where(valid, coarse, cv2.dilate(coarse, None)), valid
-    )
+    return decoding.refine(decoded, capture.fringes, axis, np.where(valid, coarse, cv2.dilate(coarse, None)), valid)
 
 
 def _patches(
@@ -112,9 +107,7 @@ def _patches(
         if not usable[box].any():
             continue
         inside = fill_outlines((outline - corner)[None], usable[box].shape)
-        dark = cv2.morphologyEx(
-            (inside & ~decoded.lit[box]).view(np.uint8), cv2.MORPH_OPEN, np.ones((5, 5), np.uint8)
-        )
+        dark = cv2.morphologyEx((inside & ~decoded.lit[box]).view(np.uint8), cv2.MORPH_OPEN, np.ones((5, 5), np.uint8))
         beside_dark = cv2.dilate(dark, np.ones((3, 3), np.uint8)).view(bool)
         for mask in connected_patches(inside & usable[box], 12):
             rows, columns = np.nonzero(mask)
@@ -156,17 +149,13 @@ def _common_order(
     """The shift of all patches that keeps the lit pixels on the target, and the light's border at its edge."""
     cycles = np.concatenate([patch.cycles + order for patch, order in zip(patches, orders, strict=True)])
     border = cycles[np.concatenate([patch.beside_dark for patch in patches])]
-    border = (
-        border[:: 1 + len(border) // 2000] if len(border) > 0.02 * np.sqrt(len(cycles)) * 10 else border[:0]
-    )
+    border = border[:: 1 + len(border) // 2000] if len(border) > 0.2 * np.sqrt(len(cycles)) else border[:0]
     cycles = cycles[:: 1 + len(cycles) // 4000]
     tolerance = 0.02 * capture.target.size_m.min()
 
     def margin(shifted: Array) -> Array:
         fractions = shifted / periods
-        beyond_image = np.any(
-            (fractions < screen.lowest + 0.03) | (fractions > screen.highest - 0.03), axis=1
-        )
+        beyond_image = np.any((fractions < screen.lowest + 0.03) | (fractions > screen.highest - 0.03), axis=1)
         return np.where(beyond_image, -np.inf, capture.target.margin(screen.at(fractions)))
 
     def cost(shift: Array) -> float:

@@ -19,9 +19,7 @@ def search_grid(placement: Placement, views: list[View], scale_known: bool) -> t
     """The affine map (matrix, offset) from the heliostat's true (x, y) to where `placement` now draws it,
     and its precision in pixels.
     """
-    lit = np.concatenate(
-        [placement.plane_hits(pose, view.lit_pixels(8000)) for pose, view in enumerate(views)]
-    )
+    lit = np.concatenate([placement.plane_hits(pose, view.lit_pixels(8000)) for pose, view in enumerate(views)])
     low, high = np.percentile(lit, [0.2, 99.8], axis=0)
     cell = max(float(np.max(high - low)) / _CELLS, 0.7 / placement.pixels_per_metre.max())
     pad = 8 * cell + 0.02 * (high - low)
@@ -49,9 +47,7 @@ def search_grid(placement: Placement, views: list[View], scale_known: bool) -> t
     for axis, centres in enumerate([heliostat.column_x_m, heliostat.row_y_m[::-1]]):
         places, profile = _profile(points @ across[axis], across[axis] @ gradients, cell)
         profile *= cell / lengths[1 - axis]
-        combs.append(
-            _comb(places, profile, centres, heliostat.facet_size_m[axis], extents[axis], scales, cell)
-        )
+        combs.append(_comb(places, profile, centres, heliostat.facet_size_m[axis], extents[axis], scales, cell))
     # Until the pose is known, foreshortening may differ a little between the two axes.
     logs = np.log(scales)
     stretch = np.abs(logs[:, None] - logs)
@@ -60,11 +56,7 @@ def search_grid(placement: Placement, views: list[View], scale_known: bool) -> t
     best = np.unravel_index(np.argmax(total), total.shape)
     to_plane = np.linalg.inv(across)
     offset = np.array([combs[axis][1][best[axis]] for axis in range(2)])
-    return (
-        to_plane * scales[list(best)],
-        to_plane @ offset,
-        1.5 * cell * float(placement.pixels_per_metre.max()),
-    )
+    return (to_plane * scales[list(best)], to_plane @ offset, 1.5 * cell * float(placement.pixels_per_metre.max()))
 
 
 def _edge_gradients(placement: Placement, pose: int, view: View, plane: Array, cell: float) -> Array:
@@ -72,9 +64,7 @@ def _edge_gradients(placement: Placement, pose: int, view: View, plane: Array, c
     decoded = view.decoded
     pixels = placement.plane_pixels(pose, plane)
     cell_px = cell * placement.pixels_per_metre.max()
-    image = (
-        decoded.brightness if cell_px < 1.3 else cv2.GaussianBlur(decoded.brightness, (0, 0), 0.4 * cell_px)
-    )
+    image = decoded.brightness if cell_px < 1.3 else cv2.GaussianBlur(decoded.brightness, (0, 0), 0.4 * cell_px)
     brightness, lit = view.sample(image, pixels), view.sample(decoded.lit, pixels)
     brightness = (brightness / np.median(brightness[lit > 0])).clip(0, 1.5)
     counted = cv2.dilate(lit, np.ones((7, 7), np.uint8)) > 0
@@ -97,17 +87,13 @@ def _line_normals(points: Array, gradients: Array, cell: float) -> Array:
     def sharpness(axis: int, angle: float) -> float:
         places, strength = strongest[axis]
         along = places @ normal(axis, angle)
-        steps = np.diff(
-            gaussian_filter1d(np.bincount((2 * (along - along.min()) + 12).astype(int), strength, 24), 2.5)
-        )
+        steps = np.diff(gaussian_filter1d(np.bincount((2 * (along - along.min()) + 12).astype(int), strength, 24), 2.5))
         return float(steps @ steps)
 
     rolls = np.arange(-_LARGEST_ROLL, _LARGEST_ROLL, np.radians(0.5))
     roll = max(rolls, key=lambda angle: sharpness(0, angle) + sharpness(1, angle))
     nearby = roll + np.radians(np.arange(-1.5, 1.55, 0.1))
-    return np.array(
-        [normal(axis, nearby[np.argmax([sharpness(axis, a) for a in nearby])]) for axis in range(2)]
-    )
+    return np.array([normal(axis, nearby[np.argmax([sharpness(axis, a) for a in nearby])]) for axis in range(2)])
 
 
 def _profile(places: Array, gradient: Array, cell: float) -> tuple[Array, Array]:

@@ -71,9 +71,7 @@ def integrate_marching(slopes: Array, cell_size: Array) -> Array:
 def _rises(slopes: Array, cell_size: Array) -> tuple[Array, Array]:
     """Height gained in each step to the right, and in each step down."""
     along_x, along_y = slopes[..., 0].astype(float), slopes[..., 1].astype(float)
-    return (along_x[:, 1:] + along_x[:, :-1]) * cell_size[0] / 2, -(along_y[1:] + along_y[:-1]) * cell_size[
-        1
-    ] / 2
+    return (along_x[:, 1:] + along_x[:, :-1]) * cell_size[0] / 2, -(along_y[1:] + along_y[:-1]) * cell_size[1] / 2
 
 
 def _gather(rightward: Array, downward: Array) -> Array:

@@ -14,12 +14,12 @@ from scipy.linalg import cho_factor, cho_solve, lapack
 from heliofringe.arrays import Array
 
 _WARP_LENGTHS = (0.06, 0.4)
-_WAVE_LENGTH = 0.1
+_WAVE_LENGTH = 0.07
 _ITERATIONS = 5
-# Variances, in units of the data's, of: tilt, curvature, the warps, the waves along x and y, and noise.
-_FIRST_GUESS = np.array([10.0, 1.0, 0.1, 0.3, 0.1, 0.1, 0.001])
+# Variances of the warps, the waves along x and y, and noise, in units of the facet's roughness.
+_FIRST_GUESS = np.array([0.1, 0.3, 0.1, 0.1, 0.001])
 # No shape is ever ruled out: the unseen part may hold what the seen part does not.
-_LEAST = np.array([10.0, 0.1, 0.002, 0.02, 0.01, 0.01, 1e-5])
+_LEAST = np.array([0.002, 0.02, 0.01, 0.01, 1e-5])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,22 +45,25 @@ class Kriging:
         return np.tensordot(self.variances, _shapes(first, second), 1)
 
 
-def krige(points: Array, slopes: Array) -> Kriging:
-    """Fit to `slopes` (n, 2) at `points` (n, 2). The cost grows as n³; 150 are plenty."""
+def krige(points: Array, slopes: Array, bowing: float, roughness: float, doubt: float) -> Kriging:
+    """Fit to `slopes` (n, 2) at `points` (n, 2). The cost grows as n³; 150 are plenty.
+
+    `bowing` and `roughness` are the slope variances to expect from overall curvature and from all else.
+    With `doubt` from 0 to 1, the estimates may fall less and less far below them.
+    """
     mean = slopes.mean(axis=0)
     data = (slopes - mean).T.ravel()
     size = len(data)
     parts = np.concatenate([_shapes(points, points), np.eye(size)[None]]).reshape(-1, size * size)
-    scale = max(float(data.var()), 1e-14)
-    variances = _FIRST_GUESS * scale
+    overall = [10 * (bowing + roughness), bowing + 0.1 * roughness]
+    variances = np.concatenate([overall, _FIRST_GUESS * roughness])
+    least = np.concatenate([overall, (_LEAST + doubt * _FIRST_GUESS * [1, 1, 1, 1, 0]) * roughness])
     # Fixed-point steps towards the greatest likelihood (MacKay, Neural Computation 4, 1992).
     for _ in range(_ITERATIONS):
         lower, _ = lapack.dpotri(lapack.dpotrf((variances @ parts).reshape(size, size), lower=1)[0], lower=1)
         inverse = lower + lower.T - np.diag(lower.diagonal())
         pull = inverse @ data
-        variances = np.maximum(
-            variances * (parts @ np.outer(pull, pull).ravel()) / (parts @ inverse.ravel()), _LEAST * scale
-        )
+        variances = np.maximum(variances * (parts @ np.outer(pull, pull).ravel()) / (parts @ inverse.ravel()), least)
     factor = cho_factor((variances @ parts).reshape(size, size))
     return Kriging(points, mean, variances[:-1], factor, cho_solve(factor, data))
 
@@ -75,7 +78,7 @@ def _shapes(first: Array, second: Array) -> Array:
         shapes[1, axis, :, axis] = squares
         shapes[1, axis, :, 1 - axis] = 12 * np.outer(first[:, 1 - axis], second[:, axis])
         across = np.abs(apart[axis]) / _WAVE_LENGTH
-        shapes[axis - 2, axis, :, axis] = (1 + across) * np.exp(-across)
+        shapes[axis - 2, axis, :, axis] = np.exp(-(across**2) / 2) + 0.02 * (1 + across) * np.exp(-across)
     for warp, length in zip(shapes[2:], _WARP_LENGTHS, strict=False):
         # The slopes of heights with Matérn 5/2 covariance.
         along, decay = apart / length, np.exp(-distance / length)

@@ -8,7 +8,7 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.grids import corners
 from heliofringe.measurement.adjustment import TILT, Adjusted, Freedom, adjust, adjust_to_points, moved
-from heliofringe.measurement.capture import Capture
+from heliofringe.measurement.capture import BenchDistance, Capture
 from heliofringe.measurement.edges import Edges, measure_edges
 from heliofringe.measurement.grid_search import search_grid
 from heliofringe.measurement.placement import Placement
@@ -31,8 +31,7 @@ class Location:
         """How far inside a facet's edges, along x and y, pixels are free of the next facet's light."""
         heliostat = self.placement.heliostat
         pitches = (
-            np.abs(np.diff(centres)).min(initial=np.inf)
-            for centres in (heliostat.column_x_m, heliostat.row_y_m)
+            np.abs(np.diff(centres)).min(initial=np.inf) for centres in (heliostat.column_x_m, heliostat.row_y_m)
         )
         gap_px = (np.fromiter(pitches, float) - heliostat.facet_size_m) * self.placement.pixels_per_metre
         return np.maximum(1.2 * self.blur_px, 2.7 * self.blur_px - gap_px) + self.scatter_px
@@ -61,24 +60,18 @@ def locate_roughly(capture: Capture, guess: Placement, views: list[View]) -> Loc
     outer = corners(capture.heliostat.size_m)
     if capture.corners_given:
         fitted = _fit_given_corners(capture, guess)
-        return Location(
-            fitted.placement, fitted.covariance, max(1.5, 0.006 * fitted.placement.facet_size_px.min())
-        )
+        return Location(fitted.placement, fitted.covariance, max(1.5, 0.006 * fitted.placement.facet_size_px.min()))
     matrix, offset, precision_px = search_grid(guess, views, scale_known=capture.camera.focal_px is not None)
     pixels = {pose: guess.plane_pixels(pose, outer @ matrix.T + offset) for pose in range(len(views))}
     fitted = adjust_to_points(capture, guess, outer, pixels, precision_px / 3)
     return Location(fitted.placement, fitted.covariance, precision_px)
 
 
-def refine(
-    capture: Capture, location: Location, views: list[View], *, poses_known: bool, passes: int
-) -> Location:
+def refine(capture: Capture, location: Location, views: list[View], *, poses_known: bool, passes: int) -> Location:
     """Fit to every gap and lit edge. Once the poses are known, only the camera and the plane's tilt are free."""
     for _ in range(passes):
         placement = location.placement
-        edges = tuple(
-            measure_edges(placement, pose, view, location.blur_px) for pose, view in enumerate(views)
-        )
+        edges = tuple(measure_edges(placement, pose, view, location.blur_px) for pose, view in enumerate(views))
         counts = [np.count_nonzero(part.found) for part in edges]
         if sum(counts) < 8 and not capture.corners_given:
             raise InputError(
@@ -96,9 +89,7 @@ def refine(
 
 def _fit_given_corners(capture: Capture, guess: Placement) -> Adjusted:
     outer = corners(capture.heliostat.size_m)
-    given = {
-        index: pose.corners_px for index, pose in enumerate(capture.poses) if pose.corners_px is not None
-    }
+    given = {index: pose.corners_px for index, pose in enumerate(capture.poses) if pose.corners_px is not None}
     fitted = adjust_to_points(capture, guess, outer, given, _HAND_STD_PX)
     for index, pixels in given.items():
         worst = np.linalg.norm(fitted.placement.plane_pixels(index, outer) - pixels, axis=1).max()
@@ -117,40 +108,28 @@ def _fit_with_or_without_tilt(capture: Capture, placement: Placement, edges: tup
     # Perspective shows a tilt as a keystone; lens errors of a twentieth of a pixel would mimic one.
     radius = placement.heliostat.size_m.max() / 2
     keystone_px = (
-        radius**2
-        * placement.pixels_per_metre.max()
-        / np.linalg.norm(placement.centre - placement.camera.position)
+        radius**2 * placement.pixels_per_metre.max() / np.linalg.norm(placement.centre - placement.camera.position)
     )
     covariance = covariance + np.eye(2) * (0.05 / keystone_px) ** 2
-    proven = tilt @ np.linalg.solve(covariance, tilt) > 12 and np.sqrt(np.trace(covariance)) < 0.02
-    if proven and np.linalg.norm(tilt) < _LARGEST_PLANE_TILT:
+    determined = np.sqrt(np.trace(covariance)) < 0.02 and placement.heliostat.facet_count > 1
+    # At a tower the plane square to the normal is the default; on a bench nothing holds the facets to it.
+    proven = isinstance(capture.centre, BenchDistance) or tilt @ np.linalg.solve(covariance, tilt) > 12
+    if determined and proven and np.linalg.norm(tilt) < _LARGEST_PLANE_TILT:
         return tilted
     return _fit_edges(capture, replace(placement, plane_tilt=np.zeros(2)), edges, "camera")
 
 
-def _fit_edges(
-    capture: Capture, placement: Placement, edges: tuple[Edges, ...], freedom: Freedom
-) -> Adjusted:
+def _fit_edges(capture: Capture, placement: Placement, edges: tuple[Edges, ...], freedom: Freedom) -> Adjusted:
     outer = corners(capture.heliostat.size_m)
-    given = [
-        (index, pose.corners_px) for index, pose in enumerate(capture.poses) if pose.corners_px is not None
-    ]
+    given = [(index, pose.corners_px) for index, pose in enumerate(capture.poses) if pose.corners_px is not None]
 
     def residuals(trial: Placement, inset: float) -> Array:
         parts = []
         for pose, part in enumerate(edges):
             kept = part.found
-            expected = np.sum(
-                trial.facet_pixels(pose, part.facets[kept], part.xy[kept]) * part.outward[kept], axis=1
-            )
+            expected = np.sum(trial.facet_pixels(pose, part.facets[kept], part.xy[kept]) * part.outward[kept], axis=1)
             parts.append(expected - inset * part.lone[kept] - part.position_px[kept])
-        return np.concatenate(
-            parts + [(trial.plane_pixels(pose, outer) - pixels).ravel() for pose, pixels in given]
-        )
+        return np.concatenate(parts + [(trial.plane_pixels(pose, outer) - pixels).ravel() for pose, pixels in given])
 
-    std_px = np.concatenate(
-        [*(part.std_px[part.found] for part in edges), np.full(8 * len(given), _HAND_STD_PX)]
-    )
-    # A gap narrower than a pixel snaps to it, so gaps may scatter far more than lone edges do.
-    groups = np.concatenate([*(part.lone[part.found] for part in edges), np.full(8 * len(given), 2)])
-    return adjust(capture, placement, freedom, residuals, std_px, groups)
+    std_px = np.concatenate([*(part.std_px[part.found] for part in edges), np.full(8 * len(given), _HAND_STD_PX)])
+    return adjust(capture, placement, freedom, residuals, std_px)

@@ -79,9 +79,9 @@ def _facet_slopes(placement: Placement, samples: Samples, target: Target, pose: 
     """(2, cell) slopes in the facet's present frame."""
     origin, frame = placement.facet_pose(pose, facet)
     # Single precision is ample once the origin is on the facet, and twice as fast.
-    camera, target_centre = (
-        (np.array([placement.camera.position, target.centre_m]) - origin) @ frame
-    ).astype(np.float32)
+    camera, target_centre = ((np.array([placement.camera.position, target.centre_m]) - origin) @ frame).astype(
+        np.float32
+    )
     rays = frame.T.astype(np.float32) @ samples.rays[pose, facet]
     height = sag(placement.curvature[facet], samples.xy).astype(np.float32)
     to_look = (frame.T @ target.frame).astype(np.float32) @ samples.looks[pose, facet]

@@ -50,11 +50,8 @@ def _shift_along(capture: Capture, placement: Placement, views: list[View], axis
     def lit(line: int) -> bool:
         """Whether any pose shows steady fringes there."""
         xy = facets_of(line)[1]
-        shown = (
-            view.sample(view.decoded.usable, placement.plane_pixels(pose, xy))
-            for pose, view in enumerate(views)
-        )
-        return max(np.count_nonzero(part) for part in shown) > max(3, _SPECK * len(probes))
+        shown = (view.sample(view.decoded.usable, placement.plane_pixels(pose, xy)) for pose, view in enumerate(views))
+        return max(int(np.count_nonzero(part)) for part in shown) > max(3, _SPECK * len(probes))
 
     def should_be_lit(line: int) -> float:
         middles, xy = (part[:, ::7].reshape(-1, 2) for part in facets_of(line))
@@ -68,9 +65,7 @@ def _shift_along(capture: Capture, placement: Placement, views: list[View], axis
     if len(shifts) <= 1:
         return pitch * shifts[0] if shifts else 0.0
     # A dark line is explained if a facet there would look past the target.
-    surprise = {
-        line: should_be_lit(line) for line in range(shifts[0], shifts[-1] + count) if line not in showing
-    }
+    surprise = {line: should_be_lit(line) for line in range(shifts[0], shifts[-1] + count) if line not in showing}
     costs = sorted((sum(surprise.get(shift + line, 0.0) for line in range(count)), shift) for shift in shifts)
     if costs[1][0] - costs[0][0] > 0.3 and costs[0][0] < 0.5 * (count - len(showing)):
         return pitch * costs[0][1]

@@ -14,7 +14,7 @@ from heliofringe.fringes.decoding import absolute_fractions, decode
 from heliofringe.measurement import plausibility
 from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.diagnostics import Diagnostics
-from heliofringe.measurement.filling import Filled, fill_slopes
+from heliofringe.measurement.filling import Filled, fill_slopes, kin_of
 from heliofringe.measurement.first_guess import first_guess
 from heliofringe.measurement.fringe_order import unwrap_by_geometry
 from heliofringe.measurement.integration import integrate_least_squares, integrate_marching
@@ -33,6 +33,13 @@ DEFAULT_SPFS = 144
 _ORIENTING_SPFS = 32  # enough to find the poses
 
 
+def check_settings(spfs: int, integration: str) -> None:
+    if spfs % 48 or not 48 <= spfs <= 480:
+        raise InputError(f"must be a multiple of 48 up to 480, not {spfs}; `export` resamples to any", place="spfs")
+    if integration not in ("least-squares", "marching"):
+        raise InputError(f"must be 'least-squares' or 'marching', not {integration!r}", place="integration")
+
+
 def measure_capture(
     capture: Capture,
     *,
@@ -42,12 +49,6 @@ def measure_capture(
     diagnostics: Diagnostics | None = None,
 ) -> Measurement:
     """Solve a capture on `spfs` × `spfs` cells for each facet, `spfs` a multiple of 48."""
-    if spfs % 48 or not 48 <= spfs <= 480:
-        raise InputError(
-            f"must be a multiple of 48 up to 480, not {spfs}; `export` resamples to any", place="spfs"
-        )
-    if integration not in ("least-squares", "marching"):
-        raise InputError(f"must be 'least-squares' or 'marching', not {integration!r}", place="integration")
     diagnostics = diagnostics or Diagnostics()
     screen = _screen_map(capture, workers, diagnostics)
     views = _decode_poses(capture, screen, workers, diagnostics)
@@ -58,9 +59,10 @@ def measure_capture(
     partial = solve_normals(location.placement, samples, capture.target)
     known = partial.known.reshape(-1, spfs, spfs)
     slopes = _as_maps(partial.slopes, spfs)
+    kin = kin_of(slopes, known, size_m, capture.heliostat.design_curvature)
 
     def fill(facet: int) -> Filled:
-        return fill_slopes(slopes[facet], known[facet], size_m)
+        return fill_slopes(slopes[facet], known[facet], size_m, kin)
 
     unseen_std = np.zeros(len(seen))
     facets = np.flatnonzero(seen).tolist()
@@ -71,9 +73,7 @@ def measure_capture(
     diagnostics.iterations = partial.iterations + solution.iterations
     warnings += plausibility.check_solution(solution)
     slopes = np.where(
-        known[..., None],
-        _as_maps(solution.slopes, spfs),
-        slopes - unseen_shift[:, None, None].astype(np.float32),
+        known[..., None], _as_maps(solution.slopes, spfs), slopes - unseen_shift[:, None, None].astype(np.float32)
     )
     slopes[~seen] = np.nan
 
@@ -120,24 +120,16 @@ def _screen_map(capture: Capture, workers: Workers, diagnostics: Diagnostics) ->
     return screen
 
 
-def _decode_poses(
-    capture: Capture, screen: ScreenMap, workers: Workers, diagnostics: Diagnostics
-) -> list[View]:
+def _decode_poses(capture: Capture, screen: ScreenMap, workers: Workers, diagnostics: Diagnostics) -> list[View]:
     views, fringes = [], capture.fringes
     workers.report("Decoding fringes", 0, len(capture.poses))
     for pose in capture.poses:
         decoded = decode(
-            pose.recording,
-            fringes,
-            capture.camera.full_scale,
-            workers=workers,
-            on_frames=diagnostics.keep_frames,
+            pose.recording, fringes, capture.camera.full_scale, workers=workers, on_frames=diagnostics.keep_frames
         )
         diagnostics.poses.append(decoded)
         if all(temporal.is_absolute(periods) for periods in fringes.periods):
-            views.append(
-                unwrapped_view(decoded, *absolute_fractions(decoded, fringes), screen, capture.target)
-            )
+            views.append(unwrapped_view(decoded, *absolute_fractions(decoded, fringes), screen, capture.target))
         else:
             views.append(View(decoded))
         workers.report("Decoding fringes", len(views), len(capture.poses))
@@ -161,9 +153,7 @@ def _locate(
             for pose, view in enumerate(views):
                 views[pose], doubts = unwrap_by_geometry(capture, location, pose, view.decoded, screen)
                 warnings.extend(doubts)
-        samples = diagnostics.samples = sample_facets(
-            location, views, screen, _ORIENTING_SPFS, workers, average=False
-        )
+        samples = diagnostics.samples = sample_facets(location, views, screen, _ORIENTING_SPFS, workers, average=False)
         plausibility.check_looks(capture, location, samples)
         return _oriented(capture, location, samples)
 
@@ -201,9 +191,7 @@ def _coverage_warnings(capture: Capture, views: list[View], seen: Array) -> list
     centre = capture.heliostat.centre_facet
     for pose, view in enumerate(views, start=1):
         warnings += view.decoded.warnings
-        share = np.count_nonzero(view.decoded.saturated & view.decoded.lit) / np.count_nonzero(
-            view.decoded.lit
-        )
+        share = np.count_nonzero(view.decoded.saturated & view.decoded.lit) / np.count_nonzero(view.decoded.lit)
         if share > 0.02:
             warnings.append(f"Pose {pose}: {share:.0%} of the lit pixels are saturated and were left out.")
     if not seen.all():

@@ -62,9 +62,7 @@ class Placement:
         The outline is taken to tilt as one body with its plane.
         """
         xy = xy * self.scale
-        local = np.concatenate(
-            [xy, (sag(self.curvature[facets], xy) + xy @ self.plane_tilt)[..., None]], axis=-1
-        )
+        local = np.concatenate([xy, (sag(self.curvature[facets], xy) + xy @ self.plane_tilt)[..., None]], axis=-1)
         points = self.facet_centres[facets] + np.einsum("...ij,...j", self.facet_frames[facets], local)
         return self.camera.project(self.centre + points @ self.frames[pose].T)
 

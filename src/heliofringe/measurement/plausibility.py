@@ -37,7 +37,7 @@ def check_grid(capture: Capture, location: Location, views: list[View]) -> None:
             raise InputError(cause, place="[heliostat]")
         lit = view.decoded.usable
         grown = placement.outlines(pose, -2.5 * location.blur_px - 0.01 * facet_px) - view.decoded.origin_px
-        outside = np.count_nonzero(lit & ~fill_outlines(grown, lit.shape)) / max(np.count_nonzero(lit), 1)
+        outside = np.count_nonzero(lit & ~fill_outlines(grown, lit.shape)) / (np.count_nonzero(lit) + 1)
         if outside > 0.015 and not capture.corners_given:
             cause = f"{outside:.0%} of the lit pixels lie outside the described facets{where}; {advice}, {BY_HAND}"
             raise InputError(cause, place="[heliostat]")
@@ -46,13 +46,8 @@ def check_grid(capture: Capture, location: Location, views: list[View]) -> None:
 def check_determined(capture: Capture, location: Location) -> list[str]:
     """Enough edges must be lit to fix the grid, and its size in the image must agree with a calibrated lens."""
     placement = location.placement
-    if (
-        location.corner_std_px(capture) > max(2.0, 0.01 * placement.facet_size_px.min())
-        and not capture.corners_given
-    ):
-        raise InputError(
-            f"too few facet edges are lit to locate the mirror; add a pose, {BY_HAND}", place="[[poses]]"
-        )
+    if location.corner_std_px(capture) > max(2.0, 0.01 * placement.facet_size_px.min()) and not capture.corners_given:
+        raise InputError(f"too few facet edges are lit to locate the mirror; add a pose, {BY_HAND}", place="[[poses]]")
     if capture.camera.focal_px is None:
         return []
     excess = placement.scale * placement.camera.lens.focal_px[0] / capture.camera.focal_px[0] - 1
@@ -90,9 +85,7 @@ def _check_sweep(capture: Capture, location: Location, samples: Samples, pose: i
     if not sweeps:
         return
     sweep = np.median(sweeps, axis=0)
-    probes = design_looks(
-        capture, location.placement, pose, np.zeros(2), np.array([[0, 0], [0.01, 0], [0, 0.01]])
-    )
+    probes = design_looks(capture, location.placement, pose, np.zeros(2), np.array([[0, 0], [0.01, 0], [0, 0.01]]))
     design = (probes[1:] - probes[0]) / 0.01
     signs = [np.diag(pair) for pair in product([1, -1], repeat=2)]
     misfits = [np.linalg.norm(sweep @ flip - design) for flip in signs + [sign[::-1] for sign in signs]]

@@ -29,17 +29,11 @@ class Samples:
 
     @property
     def seen(self) -> Array:
-        return self.valid.any(axis=(0, 2))
+        return np.asarray(self.valid.any(axis=(0, 2)))
 
 
 def sample_facets(
-    location: Location,
-    views: list[View],
-    screen: ScreenMap,
-    spfs: int,
-    workers: Workers,
-    *,
-    average: bool = True,
+    location: Location, views: list[View], screen: ScreenMap, spfs: int, workers: Workers, *, average: bool = True
 ) -> Samples:
     """Without `average`, each cell takes just the pixels at its centre."""
     placement = location.placement

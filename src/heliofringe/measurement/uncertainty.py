@@ -42,16 +42,12 @@ def uncertainty_budget(
     trials = replace(location, placement=placement).one_sigma_trials(capture)
     distance = np.linalg.norm(capture.target.centre_m - placement.centre)
     # Each of two poses is off by 1/√2 of their difference, and their mean by half of it.
-    sag = (
-        np.nanmedian(solution.pose_disagreement) / 2 if np.isfinite(solution.pose_disagreement).any() else 0.0
-    )
+    sag = np.nanmedian(solution.pose_disagreement) / 2 if np.isfinite(solution.pose_disagreement).any() else 0.0
     budget = {
         "noise": _against_reference(placement, seen, _noise_of_mean(location, solution)),
         "location": _EDGE_CORRELATION * sight.spread((trial, sight.looks) for trial in trials),
         "unseen": _against_reference(placement, seen, unseen_std),
-        "phase": _against_reference(
-            placement, seen, _phase_bias_m(capture, views, samples, screen) / (2 * distance)
-        ),
+        "phase": _against_reference(placement, seen, _phase_bias_m(capture, views, samples, screen) / (2 * distance)),
         "screen": np.hypot(
             _against_reference(placement, seen, np.full(len(seen), screen.residual_m / (2 * distance))),
             sight.spread(_corner_trials(capture.target, placement, sight.looks, screen.corner_std_m)),
@@ -86,9 +82,7 @@ def _noise_of_mean(location: Location, solution: Solution) -> Array:
     independent = solution.known.sum(axis=1) * np.prod(np.minimum(cell_px / 1.5, 1.0))
     noise = np.zeros(facets)
     for facet in np.flatnonzero(usable.any(axis=(1, 2))):
-        noise[facet] = np.linalg.norm(
-            1.4826 * np.median(np.abs(second[facet][:, usable[facet]]), axis=1)
-        ) / np.sqrt(6)
+        noise[facet] = np.linalg.norm(1.4826 * np.median(np.abs(second[facet][:, usable[facet]]), axis=1)) / np.sqrt(6)
     return noise / np.sqrt(np.maximum(independent, 1))
 
 
@@ -96,10 +90,7 @@ def _phase_bias_m(capture: Capture, views: list[View], samples: Samples, screen:
     """How far flicker and gamma may shift a facet's mean target point. Spanning many fringes averages it out."""
     middle = screen.rough_fractions(np.zeros(2))
     image_size = (
-        np.linalg.norm(
-            np.diff(screen.at(middle + np.array([[0, 0], [0.01, 0], [0.01, 0.01]])), axis=0), axis=1
-        )
-        / 0.01
+        np.linalg.norm(np.diff(screen.at(middle + np.array([[0, 0], [0.01, 0], [0.01, 0.01]])), axis=0), axis=1) / 0.01
     )
     period_m = image_size / [periods[-1] for periods in capture.fringes.periods]
     bias = np.max([[levels[-1].bias_cycles for levels in view.decoded.levels] for view in views], axis=0)
@@ -129,9 +120,7 @@ class _Sightlines:
         leaving = arriving - 2 * np.sum(arriving * normals, axis=-1, keepdims=True) * normals
         looks = capture.target.to_site(np.nan_to_num(capture.target.intersect(points, leaving)))
         cells = samples.valid.sum(axis=2) + 1e-9
-        return cls(
-            placement, samples.seen, cells / cells.sum(axis=0), placement.camera.project(points), looks
-        )
+        return cls(placement, samples.seen, cells / cells.sum(axis=0), placement.camera.project(points), looks)
 
     def spread(self, trials: Iterator[tuple[Placement, Array]]) -> Array:
         """Root sum of squares of the canting's changes."""
@@ -146,9 +135,7 @@ class _Sightlines:
             points = placement.centre + np.column_stack([xy, xy @ placement.plane_tilt]) @ frame.T
             normals = bisector(points, placement.camera.position, looks[pose]) @ frame
             # The pixel no longer shows the facet's centre, whose normal differs by the curvature.
-            normals[:, :2] += np.einsum(
-                "fij,fj->fi", hessian(placement.curvature), xy - placement.facet_centres[:, :2]
-            )
+            normals[:, :2] += np.einsum("fij,fj->fi", hessian(placement.curvature), xy - placement.facet_centres[:, :2])
             normals -= reference_normal(placement.heliostat, normals, self.seen)
             total += self.weights[pose][:, None] * normals[:, :2]
         return total
@@ -159,15 +146,9 @@ def _survey_trials(capture: Capture, placement: Placement, looks: Array) -> Iter
     survey, target, camera = capture.survey, capture.target, placement.camera
     for step in np.eye(3):
         if survey.camera_m:
-            yield (
-                _relocated(capture, placement, camera.position + survey.camera_m * step, placement.centre),
-                looks,
-            )
+            yield (_relocated(capture, placement, camera.position + survey.camera_m * step, placement.centre), looks)
         if survey.heliostat_m:
-            yield (
-                _relocated(capture, placement, camera.position, placement.centre + survey.heliostat_m * step),
-                looks,
-            )
+            yield (_relocated(capture, placement, camera.position, placement.centre + survey.heliostat_m * step), looks)
         if survey.target_m:
             yield placement, looks + survey.target_m * step
     if survey.screen_m:
@@ -190,24 +171,15 @@ def _relocated(capture: Capture, placement: Placement, position: Array, centre: 
     before = placement.centre - camera.position
     if isinstance(capture.centre, BenchDistance):
         # The camera's orientation is known, so the mirror can only slide along its line of sight.
-        reach = np.linalg.norm(
-            centre_at_distance(capture, unit(before), position - camera.position) - camera.position
-        )
+        reach = np.linalg.norm(centre_at_distance(capture, unit(before), position - camera.position) - camera.position)
         reach += (centre - placement.centre) @ unit(placement.centre - capture.target.centre_m)
         scale = placement.scale * reach / np.linalg.norm(before)
         return replace(
-            placement,
-            camera=replace(camera, position=position),
-            centre=position + reach * unit(before),
-            scale=scale,
+            placement, camera=replace(camera, position=position), centre=position + reach * unit(before), scale=scale
         )
     after = centre - position
     turn = np.eye(3) + np.outer(unit(after), unit(before)) - np.outer(unit(before), unit(after))
-    lens = replace(
-        camera.lens, focal_px=camera.lens.focal_px * np.linalg.norm(after) / np.linalg.norm(before)
-    )
+    lens = replace(camera.lens, focal_px=camera.lens.focal_px * np.linalg.norm(after) / np.linalg.norm(before))
     return replace(
-        placement,
-        camera=replace(camera, position=position, frame=turn @ camera.frame, lens=lens),
-        centre=centre,
+        placement, camera=replace(camera, position=position, frame=turn @ camera.frame, lens=lens), centre=centre
     )

@@ -32,9 +32,7 @@ class View:
         return np.argwhere(lit[::stride, ::stride])[:, ::-1] * stride + self.decoded.origin_px
 
 
-def unwrapped_view(
-    decoded: Decoded, fractions: list[Array], valid: Array, screen: ScreenMap, target: Target
-) -> View:
+def unwrapped_view(decoded: Decoded, fractions: list[Array], valid: Array, screen: ScreenMap, target: Target) -> View:
     stride = max(1, round(np.sqrt(valid.size / 3e5)))
     coarse = np.s_[::stride, ::stride]
     points = screen(fractions[0][coarse], fractions[1][coarse])

@@ -1,0 +1,3 @@
+from heliofringe.cli import main
+
+main()

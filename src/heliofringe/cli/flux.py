@@ -1,0 +1,46 @@
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from heliofringe import jobs
+from heliofringe.cli import options
+from heliofringe.cli.terminal import conclude, progress_bars
+from heliofringe.cli.tracing_options import with_flux_settings
+
+if TYPE_CHECKING:
+    from heliofringe import FluxSettings
+
+
+@with_flux_settings
+def flux(
+    measurement: options.MeasurementFile,
+    out: options.OutFolder,
+    settings: "FluxSettings",
+    time: Annotated[str | None, Option(metavar="ISO8601", help="With its offset: 2026-06-21T12:10-07:00.")] = None,
+    sun_direction: Annotated[
+        tuple[float, float, float] | None, Option(metavar="E N U", help="Towards the sun, in place of a time.")
+    ] = None,
+    aim_uv_m: Annotated[tuple[float, float], Option(metavar="U V", help="Aim point on the target.")] = (0.0, 0.0),
+    receiver_width_m: Annotated[
+        float | None, Option(help="Give the intercept of a circle and a square this wide.")
+    ] = None,
+    report: options.Report = True,
+    threads: options.Threads = None,
+) -> None:
+    """Ray-trace the spot that a measured heliostat makes on the target."""
+    from heliofringe.report.verdicts import flux_verdict
+
+    with progress_bars() as progress:
+        result = jobs.flux(
+            measurement,
+            out,
+            time=time,
+            sun_direction=sun_direction,
+            aim_uv_m=aim_uv_m,
+            receiver_width_m=receiver_width_m,
+            settings=settings,
+            report=report,
+            threads=threads,
+            progress=progress,
+        )
+    conclude(flux_verdict(result), result.warnings, out)

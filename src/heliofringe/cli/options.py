@@ -1,0 +1,24 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+MeasurementFile = Annotated[Path, Argument(metavar="MEASUREMENT.h5", help="Written by `measure`.")]
+OutFolder = Annotated[Path, Option("--out", "-o", help="Folder for the results.")]
+Threads = Annotated[int | None, Option(min=1, help="Most threads to use.", show_default="every core")]
+Report = Annotated[bool, Option(help="Write report.html.")]
+Sampling = Annotated[Literal["mean", "point"], Option(help="Cell means, or values at the cells' centres.")]
+
+Rays = Annotated[int, Option(min=1, max=10**13, help="Rays that strike the mirrors.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result, whatever the threads.")]
+Sun = Annotated[Literal["pillbox", "gaussian", "buie"], Option(help="The sun's shape.")]
+SunWidth = Annotated[float | None, Option(help="The pillbox's half-angle (4.65) or the Gaussian's sigma (2.73).")]
+Circumsolar = Annotated[float, Option(help="Of the Buie sun.")]
+Irradiance = Annotated[float, Option(help="Direct normal irradiance.")]
+Reflectivity = Annotated[float, Option(help="From 0 to 1.")]
+Specularity = Annotated[float, Option(help="Sigma of the reflected ray along each axis.")]
+Cell = Annotated[float, Option(help="Side of the flux map's cells.")]
+TracedSpfs = Annotated[int | None, Option(min=1, help="Samples per facet side.", show_default="as stored")]
+FacetShadows = Annotated[bool, Option(help="Let facets shade and block one another.")]

@@ -1,0 +1,117 @@
+"""measurement.h5, version 1. docs/formats.md lists its contents."""
+
+import json
+from dataclasses import asdict, fields
+from os import PathLike
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError
+from heliofringe.formats.files import atomic
+from heliofringe.formats.hdf5 import open_hdf5, read_array, read_value
+from heliofringe.geometry.grids import cell_centres
+from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.sun import Site
+from heliofringe.geometry.target import Target
+from heliofringe.measurement.result import Measurement, Surfaces
+
+KIND = "heliofringe measurement"
+FORMAT = 1
+_FOCAL_LENGTHS = ("focal_length_m", "facet_focal_length_m")
+_BUDGET = "facets/uncertainty_budget"
+
+
+def write_measurement(path: Path, measurement: Measurement) -> None:
+    heliostat, target, surfaces = measurement.heliostat, measurement.target, measurement.surfaces
+    datasets = {
+        **(
+            {}
+            if measurement.site is None
+            else {f"site/{key}": value for key, value in asdict(measurement.site).items()}
+        ),
+        "target/centre_m": target.centre_m,
+        "target/normal": target.normal,
+        "target/size_m": target.size_m,
+        "heliostat/centre_m": measurement.centre_m,
+        "heliostat/column_x_m": heliostat.column_x_m,
+        "heliostat/row_y_m": heliostat.row_y_m,
+        "heliostat/facet_size_m": heliostat.facet_size_m,
+        **{
+            f"heliostat/{key}": getattr(heliostat, key) for key in _FOCAL_LENGTHS if getattr(heliostat, key) is not None
+        },
+        "poses/normal": measurement.pose_normals,
+        "facets/centre_m": measurement.facet_centres_m,
+        "facets/canting_normal": measurement.canting_normals,
+        "facets/canting_uncertainty_rad": measurement.canting_uncertainty,
+        **{f"{_BUDGET}/{source}_rad": angles for source, angles in measurement.uncertainty_budget.items()},
+        "surfaces/z_m": surfaces.z_m,
+        "surfaces/slope_x": surfaces.slopes[..., 0],
+        "surfaces/slope_y": surfaces.slopes[..., 1],
+        "surfaces/measured": surfaces.measured.astype(np.uint8),
+    }
+    with atomic(path) as temporary, h5py.File(temporary, "w") as file:
+        file.attrs.update(kind=KIND, format=FORMAT, software_version=measurement.provenance.get("software_version", ""))
+        file.create_group(_BUDGET, track_order=True)
+        for name, values in datasets.items():
+            # The checksum turns silent damage into an error.
+            options = {"chunks": (1, *np.shape(values)[1:]), "fletcher32": True} if np.ndim(values) == 3 else {}
+            suffix = name.rpartition("_")[2]
+            file.create_dataset(name, data=values, **options).attrs["units"] = (
+                suffix if suffix in ("m", "rad", "deg") else "1"
+            )
+        file["heliostat/id"] = heliostat.id
+        file["warnings"] = json.dumps(measurement.warnings)
+        file["provenance"] = json.dumps(measurement.provenance)
+
+
+def read_measurement(path: str | PathLike[str]) -> Measurement:
+    """Open a measurement.h5 written by this or any earlier release."""
+    with open_hdf5(Path(path)) as file:
+        if str(file.attrs.get("kind")) != KIND:
+            raise InputError("is not a measurement written by heliofringe")
+        if not np.array_equal(version := file.attrs.get("format"), FORMAT):
+            raise InputError(
+                f"version {version} needs a newer heliofringe; this one reads up to {FORMAT}", place="format"
+            )
+
+        def array(name: str, *shape: int | None, gaps: bool = False) -> Array:
+            return read_array(file, name, shape, gaps=gaps)
+
+        heliostat = Heliostat(
+            str(read_value(file, "heliostat/id")),
+            array("heliostat/column_x_m", None),
+            array("heliostat/row_y_m", None),
+            array("heliostat/facet_size_m", 2),
+            *(float(array(f"heliostat/{key}")) if key in file["heliostat"] else None for key in _FOCAL_LENGTHS),
+        )
+        facets = heliostat.facet_count
+        measured = array("surfaces/measured", facets, None, None).astype(bool)
+        spfs = measured.shape[1]
+        z_m, *slopes = (
+            array(f"surfaces/{name}", facets, spfs, spfs, gaps=True) for name in ("z_m", "slope_x", "slope_y")
+        )
+        try:
+            warnings, provenance = (json.loads(read_value(file, name)) for name in ("warnings", "provenance"))
+        except (TypeError, json.JSONDecodeError):
+            raise InputError("is not valid JSON", place="provenance") from None
+        measurement = Measurement(
+            Site(*(float(array(f"site/{field.name}")) for field in fields(Site))) if "site" in file else None,
+            Target(array("target/centre_m", 3), array("target/normal", 3), array("target/size_m", 2)),
+            heliostat,
+            array("heliostat/centre_m", 3),
+            array("facets/centre_m", facets, 3),
+            array("facets/canting_normal", facets, 3, gaps=True),
+            array("facets/canting_uncertainty_rad", facets, gaps=True),
+            Surfaces(cell_centres(heliostat.facet_size_m, spfs, spfs), z_m, np.stack(slopes, axis=-1), measured),
+            array("poses/normal", None, 3),
+            {name.removesuffix("_rad"): array(f"{_BUDGET}/{name}", facets, gaps=True) for name in file[_BUDGET]},
+            tuple(warnings),
+            provenance,
+        )
+        seen = measurement.seen
+        if not seen.any() or not all(np.isfinite(values[seen]).all() for values in (z_m, *slopes)):
+            raise InputError("a facet with a canting normal lacks its surface", place="surfaces")
+        return measurement

@@ -1,0 +1,79 @@
+"""A simulated night as the files of a capture folder, with its truth beside them."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heliofringe.formats import capture_schema
+from heliofringe.formats.capture_toml import FILE_NAME
+from heliofringe.formats.files import write_new_files
+from heliofringe.formats.images import encode_tiff
+from heliofringe.formats.tables import write_columns
+from heliofringe.formats.toml_text import dump_toml
+from heliofringe.fringes.patterns import AXES
+from heliofringe.geometry.frames import angle_between
+from heliofringe.simulation.night import SCREEN_CORNERS_PX, Night
+
+_FRAME = "{axis}{level}_{step}.tif"
+
+
+def write_simulated_capture(folder: Path, night: Night) -> None:
+    files = {
+        f"{recording}/{_FRAME.format(axis=AXES[axis], level=level, step=step)}": encode_tiff(frame)
+        for recording, frames in night.render().items()
+        for (axis, level, step), frame in frames.items()
+    }
+    write_new_files(folder, {**files, FILE_NAME: dump_toml(_description(night)).encode()})
+    mirror = night.mirror
+    columns = {
+        "facet": (np.arange(1, mirror.design.facet_count + 1), "%d"),
+        **{f"n{axis}": (mirror.canting_normals[:, index], "%.9f") for index, axis in enumerate("xyz")},
+        "canting_error_mrad": (1e3 * angle_between(mirror.canting_normals, mirror.design.design_normals), "%.5f"),
+    }
+    write_columns(folder / "truth" / "facets.csv", columns)
+
+
+def _description(night: Night) -> dict[str, Any]:
+    design, lens, target = night.mirror.design, night.camera.lens, night.target
+    heliostat = {
+        "id": design.id,
+        "centre_m": night.mirror.centre_m.tolist(),
+        "rows": design.rows,
+        "columns": design.columns,
+        "facet_size_m": design.facet_size_m.tolist(),
+        "focal_length_m": design.focal_length_m,
+        "facet_focal_length_m": design.facet_focal_length_m,
+    }
+    pitches = np.diff(design.column_x_m), -np.diff(design.row_y_m)
+    gaps = [
+        np.unique((pitch - side).round(9)).tolist() or [0.0]
+        for pitch, side in zip(pitches, design.facet_size_m, strict=True)
+    ]
+    if len(gaps[0]) == len(gaps[1]) == 1:
+        heliostat["gap_m"] = gaps[0] + gaps[1]
+    else:
+        heliostat.update(column_x_m=design.column_x_m.tolist(), row_y_m=design.row_y_m.tolist())
+    calibration = {key: getattr(lens, key).tolist() for key in ("focal_px", "principal_px", "distortion")}
+    return {
+        "format": capture_schema.FORMAT,
+        "simulated": True,
+        "site": asdict(night.site),
+        "target": {key: getattr(target, key).tolist() for key in ("centre_m", "normal", "size_m")},
+        "heliostat": {key: value for key, value in heliostat.items() if value is not None},
+        "camera": {
+            "position_m": night.camera.position.tolist(),
+            "bit_depth": night.sensor.bit_depth,
+            **(calibration if night.calibrated else {}),
+        },
+        "fringes": {
+            "steps": night.fringes.steps,
+            "periods_x": night.fringes.periods[0],
+            "periods_y": night.fringes.periods[1],
+        },
+        "screen": {"images": f"screen/{_FRAME}", "target_corners_px": SCREEN_CORNERS_PX.tolist()}
+        if night.screen_photos
+        else {"image_corners_m": night.projector.image_corners_m.tolist()},
+        "poses": [{"images": f"pose{number + 1}/{_FRAME}"} for number in range(len(night.looks_m))],
+    }

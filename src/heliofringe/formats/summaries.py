@@ -1,0 +1,97 @@
+"""summary.json, version 1, for each command. A value that is not known is null."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heliofringe._version import __version__
+from heliofringe.flux.comparison import Comparison, all_warnings
+from heliofringe.flux.maps import FluxMap, Outline
+from heliofringe.formats.files import write_text
+from heliofringe.geometry.frames import azimuth_elevation_deg
+from heliofringe.measurement.result import Measurement
+
+FORMAT = 1
+_OUTLINES: tuple[Outline, ...] = ("circle", "square")
+
+
+def write_summary(path: Path, command: str, summary: dict[str, Any]) -> None:
+    document = {"format": FORMAT, "command": command, "software_version": __version__, **summary}
+    write_text(path, json.dumps(_plain(document), indent=2, allow_nan=False) + "\n")
+
+
+def measurement_summary(measurement: Measurement) -> dict[str, Any]:
+    seen = measurement.seen
+    error, uncertainty = 1e3 * measurement.canting_error[seen], 1e3 * measurement.canting_uncertainty[seen]
+    spread = 1e3 * measurement.slope_std[seen].mean(axis=0)
+    angles = map(azimuth_elevation_deg, measurement.pose_normals)
+    return {
+        "heliostat": measurement.heliostat.id,
+        "simulated": measurement.provenance.get("simulated", False),
+        "facets": len(seen),
+        "facets_seen": np.count_nonzero(seen),
+        "coverage": measurement.coverage.mean(),
+        "canting_error_mean_mrad": error.mean(),
+        "canting_error_rms_mrad": np.sqrt(np.mean(error**2)),
+        "canting_error_max_mrad": error.max(),
+        "worst_facet": np.flatnonzero(seen)[error.argmax()] + 1,
+        "canting_uncertainty_median_mrad": np.median(uncertainty),
+        "canting_uncertainty_max_mrad": uncertainty.max(),
+        "slope_std_x_mrad": spread[0],
+        "slope_std_y_mrad": spread[1],
+        "slope_error_mrad": np.hypot(*spread),
+        "spfs": measurement.surfaces.spfs,
+        "poses": [
+            {"normal": normal, "azimuth_deg": azimuth, "elevation_deg": elevation}
+            for normal, (azimuth, elevation) in zip(measurement.pose_normals, angles, strict=True)
+        ],
+        "warnings": measurement.warnings,
+    }
+
+
+def flux_summary(flux: FluxMap) -> dict[str, Any]:
+    return {
+        "power_w": flux.power_w,
+        "power_stderr_w": flux.power_stderr_w,
+        "peak_w_m2": flux.peak_w_m2,
+        "centroid_m": flux.centroid_m,
+        "centroid_uv_m": flux.centroid_uv_m,
+        "rms_width_uv_m": flux.rms_width_uv_m,
+        "rays": flux.rays,
+        "trace_seconds": flux.trace_seconds,
+        "size_m": flux.receiver.size_m,
+        "cell_m": flux.cell_m,
+        "losses_w": asdict(flux.losses_w),
+        "receiver_widths": [
+            {"intercept": share, **{f"{outline}_m": flux.width_for(share, outline) for outline in _OUTLINES}}
+            for share in (0.5, 0.68, 0.9, 0.95, 0.99)
+        ],
+        "warnings": flux.warnings,
+    }
+
+
+def intercept_summary(flux: FluxMap, width_m: float) -> dict[str, float]:
+    return {"width_m": width_m, **{outline: flux.intercept(width_m, outline) for outline in _OUTLINES}}
+
+
+def comparison_summary(comparisons: list[Comparison]) -> dict[str, Any]:
+    scores = ("r2", "r2_core", "r2_ideal", "r2_core_ideal", "contour_area_difference_percent")
+    keys = ("image", *scores, "pointing_error_uv_m", "pointing_error_mrad", "power_w")
+    return {
+        "median": {key: np.median([getattr(spot, key) for spot in comparisons]) for key in scores},
+        "spots": [{key: getattr(spot, key) for key in keys} for spot in comparisons],
+        "warnings": all_warnings(comparisons),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

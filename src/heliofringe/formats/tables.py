@@ -1,0 +1,73 @@
+"""The CSV files that we write. They hold numbers only; a value that is not known is left empty."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.flux.maps import FluxMap
+from heliofringe.formats.files import atomic
+from heliofringe.measurement.result import Measurement, Surfaces
+
+
+def write_csv(path: Path, header: Sequence[str], blocks: Iterable[Array], formats: Sequence[str]) -> None:
+    """`blocks` of (row, column) numbers, each column in its one of the %-style `formats`."""
+    row = ",".join(formats) + "\n"
+    with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(header) + "\n")
+        for block in blocks:
+            text = row * len(block) % tuple(np.where(np.isfinite(block), block, np.nan).ravel().tolist())
+            file.write(text.replace("nan", ""))
+
+
+def write_columns(path: Path, columns: dict[str, tuple[Array, str]]) -> None:
+    values, formats = zip(*columns.values(), strict=True)
+    write_csv(path, list(columns), [np.column_stack(values)], formats)
+
+
+def write_facets(path: Path, measurement: Measurement) -> None:
+    normals, spread, focal = (measurement.canting_normals, 1e3 * measurement.slope_std, measurement.focal_lengths_m)
+    error = 1e3 * (normals - measurement.heliostat.design_normals)
+    columns = {
+        "facet": (np.arange(1, len(normals) + 1), "%d"),
+        **{f"n{axis}": (normals[:, index], "%.9f") for index, axis in enumerate("xyz")},
+        "canting_error_mrad": (1e3 * measurement.canting_error, "%.5f"),
+        "canting_uncertainty_mrad": (1e3 * measurement.canting_uncertainty, "%.5f"),
+        "slope_std_x_mrad": (spread[:, 0], "%.5f"),
+        "slope_std_y_mrad": (spread[:, 1], "%.5f"),
+        "coverage": (measurement.coverage, "%.4f"),
+        "focal_x_m": (focal[:, 0], "%.6g"),
+        "focal_y_m": (focal[:, 1], "%.6g"),
+        "canting_error_x_mrad": (error[:, 0], "%.5f"),
+        "canting_error_y_mrad": (error[:, 1], "%.5f"),
+    }
+    write_columns(path, columns)
+
+
+def write_surfaces(path: Path, surfaces: Surfaces, facets: Iterable[int]) -> None:
+    def rows(facet: int) -> Array:
+        number = np.full(surfaces.z_m.shape[1:], facet + 1)
+        maps = [number, surfaces.xy_m, surfaces.z_m[facet], surfaces.slopes[facet], ~surfaces.measured[facet]]
+        return np.dstack(maps).reshape(-1, 7)
+
+    header = ["facet", "x_m", "y_m", "z_m", "slope_x", "slope_y", "filled"]
+    write_csv(path, header, map(rows, facets), ["%d", "%.7f", "%.7f", "%.9f", "%.9f", "%.9f", "%d"])
+
+
+def write_profiles(path: Path, flux: FluxMap) -> None:
+    (u, across), (v, up) = flux.profiles()
+    values = np.full((max(len(u), len(v)), 4), np.nan)
+    values[: len(u), :2], values[: len(v), 2:] = np.column_stack([u, across]), np.column_stack([v, up])
+    write_csv(path, ["u_m", "flux_along_u_w_m2", "v_m", "flux_along_v_w_m2"], [values], ["%.6g"] * 4)
+
+
+def write_intercepts(path: Path, flux: FluxMap) -> None:
+    (widths, circle), (_, square) = flux.intercept_curve("circle"), flux.intercept_curve("square")
+    columns = {
+        "width_m": widths,
+        "encircled_power_w": circle * flux.sent_w,
+        "intercept_circle": circle,
+        "intercept_square": square,
+    }
+    write_columns(path, {name: (values[::4], "%.6g") for name, values in columns.items()})

@@ -1,0 +1,19 @@
+"""Files in, files out: one function for each command."""
+
+from typing import TYPE_CHECKING, Any
+
+from heliofringe._lazy import load
+
+if TYPE_CHECKING:
+    from heliofringe.jobs._compare import compare
+    from heliofringe.jobs._demo import demo
+    from heliofringe.jobs._export import export
+    from heliofringe.jobs._flux import flux
+    from heliofringe.jobs._import_sofast import import_sofast
+    from heliofringe.jobs._measure import measure
+
+__all__ = ["compare", "demo", "export", "flux", "import_sofast", "measure"]
+
+
+def __getattr__(name: str) -> Any:
+    return load(__name__, name, {job: f"{__name__}._{job}" for job in __all__})

@@ -1,0 +1,56 @@
+"""The `demo` job."""
+
+from pathlib import Path
+
+import numpy as np
+
+from heliofringe.flux.maps import trace_flux
+from heliofringe.flux.prediction import FluxSettings, heliostat_scene
+from heliofringe.formats.capture_toml import read_capture
+from heliofringe.formats.spots_toml import read_spots
+from heliofringe.formats.summaries import comparison_summary, flux_summary, measurement_summary
+from heliofringe.jobs._common import AnyPath, finish, working
+from heliofringe.jobs._compare import compare_photos
+from heliofringe.jobs._export import export
+from heliofringe.jobs._flux import describe_conditions, sun_for, write_flux_files
+from heliofringe.jobs._measure import solve, write_results
+from heliofringe.report.flux_report import comparison_findings, flux_findings
+from heliofringe.report.measurement_report import measurement_findings
+from heliofringe.report.page import render_page
+from heliofringe.workers import Progress
+
+
+def sample_folder() -> Path:
+    """Inside the package in a wheel, and beside src/ in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "sample_data" if (package / "sample_data").is_dir() else package.parents[1] / "sample_data"
+
+
+def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None = None) -> Path:
+    """Measure, export, trace and compare the packaged simulated sample. Returns the report's path."""
+    out, settings = Path(out), FluxSettings()
+    spots = sample_folder() / "spots" / "spots.toml"
+    photos = read_spots(spots)
+    with working(threads, progress) as workers:
+        measurement, diagnostics = solve(read_capture(sample_folder() / "capture"), out, workers)
+        time = photos[len(photos) // 2].taken
+        sun = sun_for(measurement, time, None)
+        scene = heliostat_scene(measurement, measurement.target, sun, np.zeros(2), settings)
+        spot = trace_flux(scene, settings.cell_m, settings.rays, settings.seed, workers)
+        comparisons = compare_photos(measurement, spots, photos, settings, workers)
+        findings = (
+            measurement_findings(measurement, diagnostics, workers)
+            + flux_findings(spot, describe_conditions(time, sun, settings))
+            + comparison_findings(comparisons, workers)
+        )
+    write_results(out, measurement)
+    export(measurement, out / "surfaces.csv", threads=threads)
+    write_flux_files(out, spot)
+    summary = {
+        "simulated": True,
+        "measure": measurement_summary(measurement),
+        "flux": flux_summary(spot),
+        "compare": comparison_summary(comparisons),
+    }
+    finish(out, "demo", summary, render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=True))
+    return out / "report.html"

@@ -1,0 +1,66 @@
+"""One self-contained HTML page: a verdict, then sections of figures and tables."""
+
+import base64
+import io
+from dataclasses import dataclass, field
+from importlib.resources import files
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from heliofringe._version import __version__
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    png: bytes | None = None
+    table: Table | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What one command has to say. Several add up to one page."""
+
+    verdict: list[str] = field(default_factory=list)
+    key_figures: list[tuple[str, str]] = field(default_factory=list)  # value, label
+    warnings: list[str] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(
+            self.verdict + other.verdict,
+            self.key_figures + other.key_figures,
+            list(dict.fromkeys(self.warnings + other.warnings)),
+            self.sections + other.sections,
+        )
+
+
+def render_page(title: str, findings: Findings, *, simulated: bool = False) -> str:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return template.render(title=title, findings=findings, simulated=simulated, version=__version__)
+
+
+def new_figure(width: float = 11.0, height: float = 4.6) -> Figure:
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def to_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def number(value: float, digits: int) -> str:
+    """For a table; a dash where there is no value."""
+    return f"{round(float(value), digits) + 0.0:,.{digits}f}" if np.isfinite(value) else "–"

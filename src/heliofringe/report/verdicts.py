@@ -1,0 +1,55 @@
+"""Each result in a sentence or two, for the top of the report and for the terminal."""
+
+import numpy as np
+
+from heliofringe.flux.comparison import Comparison
+from heliofringe.flux.maps import FluxMap
+from heliofringe.formats.summaries import comparison_summary, measurement_summary
+from heliofringe.measurement.result import Measurement
+
+
+def measurement_verdict(measurement: Measurement) -> list[str]:
+    summary = measurement_summary(measurement)
+    off = np.count_nonzero(measurement.canting_error > 3 * measurement.canting_uncertainty)
+    sentences = [
+        f"{summary['facets_seen']} of {summary['facets']} facets were measured, "
+        f"covering {summary['coverage']:.1%} of the mirror."
+    ]
+    if summary["facets_seen"] > 1:
+        worst = summary["worst_facet"]
+        sentences.append(
+            f"The canting error is {summary['canting_error_rms_mrad']:.2f} mrad RMS, and exceeds three times its "
+            f"uncertainty on {off} of them. Facet {worst} is the worst, at {summary['canting_error_max_mrad']:.3f} "
+            f"± {1e3 * measurement.canting_uncertainty[worst - 1]:.3f} mrad."
+        )
+    sentences.append(
+        f"The facets' own shapes depart from the design by {summary['slope_error_mrad']:.2f} mrad of slope."
+    )
+    return [" ".join(sentences)]
+
+
+def flux_verdict(flux: FluxMap) -> list[str]:
+    if flux.power_w <= 0:
+        return ["No light reaches the receiver."]
+    diameter = flux.width_for(0.95)
+    size = (
+        f"A circle of {diameter:.3g} m catches 95 % of the reflected light."
+        if np.isfinite(diameter)
+        else f"It catches {flux.power_w / flux.sent_w:.1%} of the reflected light."
+    )
+    noise = f"± {flux.power_stderr_w:.2g}" if flux.power_stderr_w >= 0.005 else "below 0.01"
+    return [
+        f"The receiver gets {flux.power_w:,.1f} W (ray noise {noise} W), "
+        f"with a peak of {flux.peak_w_m2 / 1e3:,.2f} kW/m². {size}"
+    ]
+
+
+def comparison_verdict(comparisons: list[Comparison]) -> list[str]:
+    median = comparison_summary(comparisons)["median"]
+    better = sum(spot.r2_core > spot.r2_core_ideal for spot in comparisons)
+    return [
+        "In the spot's core the measured surface explains the photos with a "
+        f"median r² of {median['r2_core']:.4f}, against "
+        f"{median['r2_core_ideal']:.4f} for the design. It does better than "
+        f"the design on {better} of {len(comparisons)}."
+    ]

@@ -1,0 +1,40 @@
+"""Spot photos of a virtual heliostat."""
+
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.flux.maps import trace_flux
+from heliofringe.geometry.frames import shortest_rotation, upright_frame
+from heliofringe.simulation.night import Night
+from heliofringe.simulation.render import render_spot, sight_of_target
+from heliofringe.simulation.rig import Sensor
+from heliofringe.tracing.heliostats import tracking_normal
+from heliofringe.tracing.scene import Element, GridSurface, Optics, Scene, Sun
+
+SPOT_SENSOR = Sensor((360, 420), bit_depth=8, exposure=0.9, noise=0.006)
+SPOT_CORNERS_PX = np.array([[44.2, 27.5], [371.6, 22.8], [396.3, 331.9], [21.4, 337.1]])
+
+
+def spot_photos(night: Night, sun_directions: list[Array], aims_m: Array) -> tuple[Array, list[Array]]:
+    """The background, and a photo for each sun with the heliostat aimed at its (u, v) of `aims_m`."""
+    mirror, target = night.mirror, night.target
+    surfaces = [GridSurface(*maps) for maps in zip(*mirror.cell_means(96), strict=True)]
+    maps = []
+    for sun, aim in zip(sun_directions, aims_m, strict=True):
+        frame = upright_frame(tracking_normal(mirror.centre_m, sun, target.to_site(aim)))
+        elements = tuple(
+            Element(
+                mirror.centre_m + frame @ mirror.design.facet_centres_m[facet],
+                frame @ shortest_rotation(mirror.canting_normals[facet]),
+                mirror.design.facet_size_m,
+                surfaces[facet],
+                Optics(),
+            )
+            for facet in np.flatnonzero(mirror.present)
+        )
+        maps.append(trace_flux(Scene(Sun(sun), elements, target), 0.025, 20_000_000, night.seed + 1).flux_w_m2)
+    random, sight = np.random.default_rng(night.seed), sight_of_target(SPOT_CORNERS_PX, SPOT_SENSOR, target)
+    background, *photos = (
+        render_spot(sight, flux / np.max(maps), target, SPOT_SENSOR, random) for flux in [0 * maps[0], *maps]
+    )
+    return background, photos

@@ -1,0 +1,89 @@
+"""A whole simulated night: a rig, a heliostat, and the poses in which it is recorded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from heliofringe.arrays import Array
+from heliofringe.fringes.patterns import Fringes
+from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
+from heliofringe.geometry.frames import bisector
+from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.sun import Site
+from heliofringe.geometry.target import Target
+from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
+from heliofringe.simulation.render import render_fringes, sight_in_mirror, sight_of_target
+from heliofringe.simulation.rig import Projector, Sensor
+
+SCREEN_SENSOR = Sensor((220, 260), bit_depth=8, noise=0.003)
+SCREEN_CORNERS_PX = np.array([[24.3, 15.6], [233.8, 18.9], [247.1, 204.4], [12.7, 200.2]])
+
+
+@dataclass(frozen=True, eq=False)
+class Night:
+    site: Site
+    target: Target
+    mirror: VirtualHeliostat
+    camera: Camera
+    sensor: Sensor
+    projector: Projector
+    fringes: Fringes
+    looks_m: Array  # (pose, 2) the target point that the heliostat's centre shows the camera
+    calibrated: bool = True  # the capture states the lens
+    screen_photos: bool = True  # else it states the projected image's corners
+    seed: int = 0
+
+    @property
+    def pose_normals(self) -> Array:
+        return bisector(self.mirror.centre_m, self.camera.position, self.target.to_site(self.looks_m))
+
+    def render(self) -> dict[str, dict[tuple[int, int, int], Array]]:
+        """Frames by folder: pose1, pose2, ... and screen."""
+        random = np.random.default_rng(self.seed)
+        folders = {}
+        for number, normal in enumerate(self.pose_normals, start=1):
+            sight = sight_in_mirror(self.mirror, normal, self.camera, self.sensor, self.target)
+            folders[f"pose{number}"] = render_fringes(sight, self.fringes, self.projector, self.sensor, random)
+        if self.screen_photos:
+            sight = sight_of_target(SCREEN_CORNERS_PX, SCREEN_SENSOR, self.target)
+            folders["screen"] = render_fringes(sight, self.fringes, self.projector, SCREEN_SENSOR, random)
+        return folders
+
+
+def framing_camera(
+    position: Array,
+    mirror: VirtualHeliostat,
+    sensor: Sensor,
+    *,
+    fill: float = 0.82,
+    roll: float = 0.015,
+    barrel: float = 0.0,
+) -> Camera:
+    """A camera, a little off-centre, in which the heliostat takes `fill` of the frame.
+
+    `barrel` is the share by which the lens pulls in the frame's edge.
+    """
+    frame_px = np.array(sensor.shape[::-1])
+    focal_px = fill * np.linalg.norm(mirror.centre_m - position) * np.min(frame_px / mirror.design.size_m)
+    field = frame_px.min() / 2 / focal_px
+    turn = Rotation.from_rotvec([0.03 * field, -0.04 * field, roll]).as_matrix()
+    lens = Lens(np.full(2, focal_px), (frame_px - 1) / 2, np.array([-barrel / field**2, 0, 0, 0, 0]))
+    return Camera(position, upright_camera_frame(position, mirror.centre_m) @ turn, lens)
+
+
+def sample_night() -> Night:
+    """The night of the packaged sample: an invented heliostat at an invented tower."""
+    design = Heliostat("DEMO", even_centres(5, 1.02), even_centres(3, 1.22)[::-1], np.array([1.0, 1.2]), 58.0)
+    mirror = random_heliostat(design, np.array([9.0, 55.0, -16.0]), seed=4)
+    sensor = Sensor((400, 540), bit_depth=8, noise=0.003)
+    return Night(
+        Site(29.0, -111.0, 200.0),
+        Target(np.zeros(3), np.array([0.0, 1.0, 0.0]), np.array([6.5, 5.5])),
+        mirror,
+        framing_camera(np.array([0.0, 0.5, 7.0]), mirror, sensor, fill=0.88, barrel=0.003),
+        sensor,
+        Projector(np.array([[-4.2, 3.3], [4.2, 3.3], [3.6, -3.1], [-3.6, -3.1]]), distortion=0.02, gamma=2.2),
+        Fringes(4, ((0.9, 8.0), (0.9, 8.0))),
+        np.array([[-0.7, 0.4], [0.8, -0.5]]),
+    )

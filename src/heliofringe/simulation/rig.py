@@ -1,0 +1,50 @@
+"""The virtual projector and camera sensor."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.calibration.screen_map import IMAGE_CORNERS
+from heliofringe.geometry.homography import apply_homography, fit_homography
+
+
+@dataclass(frozen=True, eq=False)
+class Projector:
+    image_corners_m: Array  # (4, 2) target coordinates, before distortion
+    distortion: float = 0.0  # radial, at one image width from the centre
+    gamma: float = 1.0
+    flicker: float = 0.0  # from frame to frame
+
+    def fractions(self, coordinates: Array) -> Array:
+        """The place in the projected image that lights each (u, v)."""
+        centred = apply_homography(fit_homography(self.image_corners_m, IMAGE_CORNERS), coordinates) - 0.5
+        return 0.5 + centred * (1 + self.distortion * np.sum(centred**2, axis=-1, keepdims=True))
+
+    def light(self, pattern: Array) -> Array:
+        return 0.02 + 0.98 * pattern**self.gamma
+
+
+@dataclass(frozen=True)
+class Sensor:
+    shape: tuple[int, int]  # rows, columns
+    bit_depth: int = 12
+    blur_px: float = 0.6
+    exposure: float = 0.8  # share of full scale that full light gives
+    noise: float = 0.004  # at full scale, as a share of it; shot noise
+    black: float = 0.01
+
+    def subpixels(self, split: int) -> Array:
+        """(rows · split, columns · split, 2) pixel coordinates of the sub-pixel samples."""
+        y, x = ((np.arange(count * split) + 0.5) / split - 0.5 for count in self.shape)
+        return np.stack(np.meshgrid(x, y), axis=-1)
+
+    def record(self, light: Array, random: np.random.Generator) -> Array:
+        """Counts for `light` from 0 to 1, given at `subpixels`."""
+        split = light.shape[0] // self.shape[0]
+        blurred = cv2.GaussianBlur(light.astype(np.float32), (0, 0), self.blur_px * split)
+        signal = self.black + self.exposure * cv2.resize(blurred, self.shape[::-1], interpolation=cv2.INTER_AREA)
+        signal += self.noise * np.sqrt(signal) * random.standard_normal(self.shape, np.float32)
+        full_scale = 2**self.bit_depth - 1
+        return np.rint(signal * full_scale).clip(0, full_scale).astype(np.uint8 if self.bit_depth <= 8 else np.uint16)
