@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy import ndimage
 
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap, tabulate
@@ -14,7 +15,7 @@ from heliofringe.fringes.decoding import Decoded, refine
 from heliofringe.fringes.patterns import Fringes, Recording
 from heliofringe.fringes.phase import circular_mean
 from heliofringe.fringes.spatial import connected_patches, unwrap_patch
-from heliofringe.geometry.grids import corners
+from heliofringe.geometry.grids import cell_centres, corners
 from heliofringe.geometry.homography import apply_homography, fit_homography
 from heliofringe.geometry.target import Target
 
@@ -22,13 +23,14 @@ _DEGREE = 7  # follows a lens's first three radial terms
 _FITTED_PIXELS = 40_000
 _CORNER_STD_PX = 0.3  # a corner picked to the nearest pixel
 _CORNERS_KEY = "[screen] target_corners_px"
+_OUTLINE_ADVICE = "correct them, or set `check_outline = false` if the light really has another outline"
 
 
 @dataclass(frozen=True, eq=False)
 class ScreenPhotos:
     recording: Recording
     target_corners_px: Array  # (4, 2)
-    spill: bool = False  # the projector also lights things beside the target
+    check_outline: bool = True  # the target is lit wherever the projector reaches, and nothing else is
 
 
 def screen_from_photos(decoded: Decoded, photos: ScreenPhotos, fringes: Fringes, target: Target) -> ScreenMap:
@@ -48,6 +50,8 @@ def screen_from_photos(decoded: Decoded, photos: ScreenPhotos, fringes: Fringes,
     _check_orientation(fractions, points)
 
     keystone = fit_homography(fractions, points)
+    if photos.check_outline and all(map(temporal.is_absolute, fringes.periods)):
+        _check_filled(decoded, to_target, keystone, target)
     undistorted = apply_homography(keystone, fractions)
     low, high = undistorted.min(axis=0), undistorted.max(axis=0)
 
@@ -89,11 +93,9 @@ def _pixels_on_target(decoded: Decoded, photos: ScreenPhotos) -> Array:
     cv2.fillConvexPoly(outline, np.rint(photos.target_corners_px - decoded.origin_px).astype(np.int32), 1)
     rim = np.ones((7, 7), np.uint8)  # blur mixes the target's edge with the dark beyond
     beside = np.count_nonzero(decoded.lit & (cv2.dilate(outline, rim) == 0)) / np.count_nonzero(decoded.lit)
-    if beside > 0.02 and not photos.spill:
+    if beside > 0.02 and photos.check_outline:
         raise InputError(
-            f"{beside:.0%} of the lit pixels lie outside these corners; correct them, "
-            "or set `spill = true` if the projector also lights the tower",
-            place=_CORNERS_KEY,
+            f"{beside:.0%} of the lit pixels lie outside these corners; {_OUTLINE_ADVICE}", place=_CORNERS_KEY
         )
     valid = cv2.erode(outline & decoded.lit, rim).astype(bool) & decoded.usable
     if np.count_nonzero(valid) < 1000:
@@ -119,6 +121,17 @@ def _coarse_fraction(decoded: Decoded, fringes: Fringes, axis: int, valid: Array
     coarse = np.zeros_like(cycles[0])
     coarse[patch] = (unwrapped + min(range(central - 2, central + 3), key=cost)) / periods[0]
     return coarse, patch
+
+
+def _check_filled(decoded: Decoded, to_target: Array, keystone: Array, target: Target) -> None:
+    """Corners set too wide take in a dark border, which the projector should have reached."""
+    points = cell_centres(0.985 * target.size_m, 100, 100).reshape(-1, 2)
+    reached = np.all(np.abs(apply_homography(np.linalg.inv(keystone), points) - 0.5) < 0.47, axis=1)
+    x, y = np.rint(apply_homography(np.linalg.inv(to_target), points) + decoded.origin_px).T
+    reached &= (x >= 0) & (y >= 0) & (x < decoded.frame_shape[1]) & (y < decoded.frame_shape[0])
+    lit = ndimage.map_coordinates(decoded.lit, [y - decoded.origin_px[1], x - decoded.origin_px[0]], order=0)
+    if (dark := np.mean(reached & ~lit)) > 0.015:
+        raise InputError(f"{dark:.0%} of the area within these corners is dark; {_OUTLINE_ADVICE}", place=_CORNERS_KEY)
 
 
 def _check_orientation(fractions: Array, points: Array) -> None:

@@ -144,7 +144,7 @@ class ScreenTable(Table):
     image_corners_m: Annotated[Corners, AfterValidator(_clockwise_on_target)] | None = None
     images: Pattern | None = None
     target_corners_px: ImageCorners | None = None
-    spill: StrictBool = False
+    check_outline: StrictBool = True
     grid_x: Rising | None = None
     grid_y: Rising | None = None
     grid_points_m: list[Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None

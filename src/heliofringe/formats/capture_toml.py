@@ -71,7 +71,7 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
     given = document.screen
     if given.images is not None:
         screen = ScreenPhotos(
-            recording(given.images, CameraFrames(), "[screen]"), np.array(given.target_corners_px), given.spill
+            recording(given.images, CameraFrames(), "[screen]"), np.array(given.target_corners_px), given.check_outline
         )
     elif given.grid_x is not None and given.grid_y is not None:
         points = np.array(given.grid_points_m).reshape(len(given.grid_y), len(given.grid_x), -1)

@@ -39,11 +39,11 @@ def decode_image(data: bytes, path: Path) -> Array:
     return image
 
 
-def encode_tiff(image: Array, metadata: dict[str, Any] | None = None) -> bytes:
+def encode_tiff(image: Array, metadata: dict[str, Any] | None = None, *, compress: bool = True) -> bytes:
     """Lossless. `metadata` goes into the image description, as JSON."""
     buffer = io.BytesIO()
-    predictor = image.dtype.kind == "u"
-    tifffile.imwrite(buffer, image, compression="zlib", predictor=predictor, metadata=metadata or {})
+    options: dict[str, Any] = {"compression": "zlib", "predictor": image.dtype.kind == "u"} if compress else {}
+    tifffile.imwrite(buffer, image, metadata=metadata or {}, **options)
     return buffer.getvalue()
 
 

@@ -65,7 +65,7 @@ def convert_sofast(files: SofastFiles) -> dict[str, bytes]:
         for step in range(_STEPS):
             # SOFAST steps its phase the other way.
             frame = np.ascontiguousarray(images[:, :, _STEPS * index + -step % _STEPS])
-            folder[_PATTERN.format(axis=axis, level=level, step=step)] = encode_tiff(frame)
+            folder[_PATTERN.format(axis=axis, level=level, step=step)] = encode_tiff(frame, compress=False)
     return {**folder, FILE_NAME: dump_toml(document).encode()}
 
 

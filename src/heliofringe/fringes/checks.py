@@ -46,12 +46,18 @@ def check_sinusoid(counts: Array, second_share: float, noise: float, name: str, 
     return bool(share <= _SOUND)
 
 
-def check_levels_agree(disagreement: Array, name: str, coarser_name: str) -> None:
-    """`disagreement` holds the cycles by which lit pixels differ from the coarser level."""
+def check_levels_agree(disagreement: Array, name: str, coarser_name: str, *, washed_out: bool) -> bool:
+    """Whether a level can be used. `disagreement` holds the cycles by which lit pixels differ from the coarser one.
+
+    Fringes too fine for the camera are `washed_out` and decode to noise; that is no error in the frames.
+    """
     offset, agreement = circular_mean(disagreement)
+    if washed_out and agreement < 0.7:
+        return False
     if abs(offset) > 0.08 or agreement < 0.7:
         raise InputError(
             f"the phases contradict those of {coarser_name}: frames are out of order in one of the two, "
             "the mirror moved, or the periods in [fringes] are not the projected ones",
             file=name,
         )
+    return True

@@ -27,6 +27,7 @@ class Decoded:
     saturated: Array
     consistent: Array  # follows a sinusoid in every sequence
     levels: tuple[list[Level], list[Level]]  # by axis
+    warnings: list[str]  # unwrapping adds to them
 
     @property
     def usable(self) -> Array:
@@ -34,14 +35,6 @@ class Decoded:
 
     def cycles(self, axis: int) -> list[Array]:
         return [level.cycles for level in self.levels[axis]]
-
-    @property
-    def warnings(self) -> list[str]:
-        spoilt = (level.name for levels in self.levels for level in levels if not level.sound)
-        return [
-            f"A frame among {name} was taken before its pattern had settled; the other levels were used."
-            for name in spoilt
-        ]
 
 
 def decode(
@@ -91,28 +84,38 @@ def decode(
     modulation /= count
     lit = (modulation > window.threshold) & levels[0][0].resolved & levels[1][0].resolved
     origin = np.array([window.columns.start, window.rows.start], float)
-    return Decoded(origin, first_frames.shape[1:], brightness, modulation, lit, saturated, consistent, levels)
+    warnings = [
+        f"A frame among {level.name} was taken before its pattern had settled; the other levels were used."
+        for level in levels[0] + levels[1]
+        if not level.sound
+    ]
+    return Decoded(origin, first_frames.shape[1:], brightness, modulation, lit, saturated, consistent, levels, warnings)
 
 
 def refine(decoded: Decoded, fringes: Fringes, axis: int, coarse: Array, valid: Array) -> tuple[Array, Array]:
     """Sharpen the `coarse` position with each finer level. Returns it, and what is left of `valid`."""
     fraction, valid = coarse.copy(), valid.copy()
-    coarser, *finer = decoded.levels[axis]
+    coarsest, *finer = decoded.levels[axis]
+    coarser, finest_periods = coarsest, fringes.periods[axis][0]
     for level, periods in zip(finer, fringes.periods[axis][1:], strict=True):
         if not level.sound:
             continue
         step = temporal.disagreement(fraction, level.cycles, periods)
         sample = step[::3, ::3][valid[::3, ::3] & level.resolved[::3, ::3]]
-        if len(sample):
-            checks.check_levels_agree(sample[:: 1 + len(sample) // SAMPLE_SIZE], level.name, coarser.name)
+        sample = sample[:: 1 + len(sample) // SAMPLE_SIZE]
+        # The coarsest level alone is too rough to stand in for a finer one.
+        washed_out = coarser is not coarsest and level.modulation < 0.45 * coarsest.modulation
+        if len(sample) and not checks.check_levels_agree(sample, level.name, coarser.name, washed_out=washed_out):
+            decoded.warnings.append(f"The fringes in {level.name} are too fine for the camera, and were not used.")
+            continue
         step *= level.resolved
         valid &= np.abs(step) < 0.35
         step /= periods
         fraction += step
-        coarser = level
+        coarser, finest_periods = level, periods
     # A wrong fringe order in a lone pixel shows as a jump from its neighbours' median.
     jump = cv2.absdiff(fraction, cv2.medianBlur(fraction, 3))
-    return fraction, valid & (jump < 0.7 / max(fringes.periods[axis][-1], 4))
+    return fraction, valid & (jump < 0.7 / max(finest_periods, 4))
 
 
 def absolute_fractions(decoded: Decoded, fringes: Fringes) -> tuple[list[Array], Array]:

@@ -53,6 +53,8 @@ def ripple_strength(sample: Phase, steps: int, dark: float, second_share: float)
 def remove_ripple(cycles: Array, steps: int, strength: float) -> Array:
     if strength == 0:
         return cycles
+    if abs(strength) < 0.02:  # first order is then right to 0.001 rad
+        return cycles + np.sin(cycles * (steps * _TURN)) * (strength / _TURN)
     true = np.linspace(-1, 1, 4096)
     measured = true + np.angle(1 + strength * np.exp(-2j * np.pi * steps * true)) / (2 * np.pi)
     nodes = np.linspace(-0.5, 0.5, 16385)

@@ -6,7 +6,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 
-_PIXELS_AT_ONCE = 1 << 15  # keeps the temporaries in cache
+_PIXELS_AT_ONCE = 1 << 13  # keeps the temporaries in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,15 @@ def decode_phase(frames: Array, gains: Array | float = 1.0, dark: float = 0.0) -
     maps = np.empty((4, flat.shape[1]), np.float32)
     for start in range(0, flat.shape[1], _PIXELS_AT_ONCE):
         part = slice(start, start + _PIXELS_AT_ONCE)
-        cos, sin, maps[2, part], maps[3, part] = weights @ flat[:, part].astype(np.float32) + offsets
-        np.multiply(np.arctan2(sin, cos), 1 / (2 * np.pi), out=maps[0, part])
-        np.sqrt(cos * cos + sin * sin, out=maps[1, part])
+        counts = flat[:, part].astype(np.float32)
+        sums = np.matmul(weights, counts, out=maps[:, part])
+        sums += offsets
+        cos, sin = sums[:2]
+        angle = np.arctan2(sin, cos)
+        cos *= cos
+        sin *= sin
+        np.sqrt(cos + sin, out=sin)
+        np.multiply(angle, 1 / (2 * np.pi), out=cos)
     return Phase(*maps.reshape(4, *frames.shape[1:]))
 
 

@@ -20,6 +20,7 @@ class Level:
     name: str
     cycles: Array  # (row, column) wrapped phase
     resolved: Array  # where the fringes are not blurred away
+    modulation: float  # of a typical lit pixel
     bias_cycles: float  # standard uncertainty of the phase that averaging pixels does not reduce
     sound: bool  # False if a frame was spoilt, and the level must be passed over
 
@@ -66,9 +67,7 @@ def decode_sequence(
     sound = checks.check_sinusoid(counts, second_share, window.noise, name, dispensable=dispensable)
 
     gains = frame_gains(counts - window.dark, second_share) if sound else np.ones(steps)
-    ripple = 0.0
-    if response is None:
-        ripple = harmonics.ripple_strength(decode_phase(counts, gains, window.dark), steps, window.dark, second_share)
+    ripple = harmonics.ripple_strength(decode_phase(counts, gains, window.dark), steps, window.dark, second_share)
     phase = decode_phase(frames, gains, window.dark)
     tolerance = 0.2 * phase.modulation + np.float32(4 * window.noise if sound else np.inf)
     flicker = TYPICAL_FLICKER if steps == 3 else np.hypot(_LEFT_AFTER_CORRECTION * gains.std(), 3e-4)
@@ -78,13 +77,25 @@ def decode_sequence(
     # The copy frees the other maps, which share the phase's memory.
     cycles = harmonics.remove_ripple(phase.cycles, steps, ripple).copy()
     return Sequence(
-        Level(name, cycles, phase.modulation > window.threshold / 2, float(bias), sound),
+        Level(
+            name,
+            cycles,
+            phase.modulation > window.threshold / 2,
+            float(np.median(sample.modulation)),
+            float(bias),
+            sound,
+        ),
         # Edges are located in the raw brightness, which alone is linear in a pixel's lit share.
-        phase.mean if response is None else raw.mean(axis=0, dtype=np.float32),
+        phase.mean if response is None else _mean_frame(raw),
         phase.modulation,
         saturated,
         harmonics.misfit(phase, second_share) < tolerance,
     )
+
+
+def _mean_frame(frames: Array) -> Array:
+    total = np.add.reduce(frames, dtype=np.uint16 if frames.dtype == np.uint8 else np.float32)
+    return total * np.float32(1 / len(frames))
 
 
 def _linearise(frames: Array, response: Array) -> Array:

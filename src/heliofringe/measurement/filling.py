@@ -13,7 +13,7 @@ from heliofringe.measurement.resampling import resample
 
 _NEAR = 1 / 36  # of a facet's side: rims and specks within it follow from the cells beside them
 _GRID = 16  # on which the trend is predicted
-_OBSERVED = 130
+_FEWEST_OBSERVED, _MOST_OBSERVED = 40, 130  # a small hole needs few
 # With this factor, hiding parts of real and simulated facets leaves 99 % of the errors within three
 # stated uncertainties (benchmarks/filling.py).
 _CALIBRATION = 1.8
@@ -98,7 +98,8 @@ def _observed_cells(known: Array, unseen: Array) -> tuple[Array, Array]:
     away = cv2.distanceTransform((~unseen).view(np.uint8), cv2.DIST_L2, 5)[rows, columns] / cells
     density = 1 + 6 * np.exp(-away / 0.08)
     arrival = np.where(known[rows, columns], np.arange(len(rows)) / density, np.inf)
-    chosen = np.argsort(arrival)[: min(_OBSERVED, np.count_nonzero(known[rows, columns]))]
+    wanted = min(_FEWEST_OBSERVED + int(600 * unseen.mean()), _MOST_OBSERVED)
+    chosen = np.argsort(arrival)[: min(wanted, np.count_nonzero(known[rows, columns]))]
     return rows[chosen], columns[chosen]
 
 
@@ -108,9 +109,9 @@ def _disc(radius: float) -> Array:
 
 def _nearby_mean(values: Array, known: Array, width: float) -> Array:
     def blur(image: Array) -> Array:
-        return cv2.GaussianBlur(image, (0, 0), width, borderType=cv2.BORDER_CONSTANT)
+        return cv2.GaussianBlur(image.astype(np.float32), (0, 0), width, borderType=cv2.BORDER_CONSTANT)
 
-    return blur(values) / np.maximum(blur(known.astype(float)), 1e-12)[..., None]
+    return blur(values) / np.maximum(blur(known), 1e-12)[..., None]
 
 
 def _continue_planes(values: Array, known: Array, wanted: Array) -> tuple[Array, float]:
@@ -123,11 +124,12 @@ def _continue_planes(values: Array, known: Array, wanted: Array) -> tuple[Array,
     kernels = [np.exp(-(offsets**2) / 2) * offsets**power for power in range(3)]
 
     def moment(image: Array, along_x: int, along_y: int) -> Array:
-        return cv2.sepFilter2D(image, -1, kernels[along_x], kernels[along_y], borderType=cv2.BORDER_CONSTANT)[wanted]
+        sums = cv2.sepFilter2D(image, -1, kernels[along_x], kernels[along_y], borderType=cv2.BORDER_CONSTANT)
+        return sums.reshape(known.size, *image.shape[2:]).take(cells, 0).astype(float)
 
     if not wanted.any():
         return np.zeros((0, 2)), 0.0
-    weight = known.astype(float)
+    weight, values, cells = known.astype(np.float32), values.astype(np.float32), np.flatnonzero(wanted)
     total = moment(weight, 0, 0)
     x, y = moment(weight, 1, 0) / total, moment(weight, 0, 1) / total
     # The small constant keeps a plane through a thin sliver of cells from tipping over.

@@ -60,18 +60,18 @@ def search_grid(placement: Placement, views: list[View], scale_known: bool) -> t
 
 
 def _edge_gradients(placement: Placement, pose: int, view: View, plane: Array, cell: float) -> Array:
-    """(2, rows, columns) brightness change per cell along x and y, without lamps and the target's own edge."""
+    """(2, rows, columns) brightness change per cell along x and y, without lamps and false edges."""
     decoded = view.decoded
     pixels = placement.plane_pixels(pose, plane)
     cell_px = cell * placement.pixels_per_metre.max()
     image = decoded.brightness if cell_px < 1.3 else cv2.GaussianBlur(decoded.brightness, (0, 0), 0.4 * cell_px)
-    brightness, lit = view.sample(image, pixels), view.sample(decoded.lit, pixels)
-    brightness = (brightness / np.median(brightness[lit > 0])).clip(0, 1.5)
+    brightness, lit = view.sample(image, pixels, np.nan), view.sample(decoded.lit, pixels)
+    brightness = (brightness / np.nanmedian(brightness[lit > 0])).clip(0, 1.5)
     counted = cv2.dilate(lit, np.ones((7, 7), np.uint8)) > 0
     if view.near_target_edge is not None:
         counted &= view.sample(view.near_target_edge, pixels) == 0
     along_y, along_x = np.gradient(brightness)
-    return np.array([along_x, along_y]) * counted
+    return np.nan_to_num([along_x, along_y]) * counted
 
 
 def _line_normals(points: Array, gradients: Array, cell: float) -> Array:

@@ -34,7 +34,7 @@ def integrate_least_squares(slopes: Array, cell_size: Array, measured: Array) ->
     residual = load - apply(heights)
     direction = solve_unmasked(residual)
     energy = np.vdot(residual, direction)
-    enough = 1e-9 * np.vdot(load, heights)
+    enough = 1e-8 * np.vdot(load, heights)
     for _ in range(100):
         if energy <= abs(enough):
             break

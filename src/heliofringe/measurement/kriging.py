@@ -15,7 +15,7 @@ from heliofringe.arrays import Array
 
 _WARP_LENGTHS = (0.06, 0.4)
 _WAVE_LENGTH = 0.07
-_ITERATIONS = 5
+_ITERATIONS = 4
 # Variances of the warps, the waves along x and y, and noise, in units of the facet's roughness.
 _FIRST_GUESS = np.array([0.1, 0.3, 0.1, 0.1, 0.001])
 # No shape is ever ruled out: the unseen part may hold what the seen part does not.

@@ -67,7 +67,7 @@ def _shift_along(capture: Capture, placement: Placement, views: list[View], axis
     # A dark line is explained if a facet there would look past the target.
     surprise = {line: should_be_lit(line) for line in range(shifts[0], shifts[-1] + count) if line not in showing}
     costs = sorted((sum(surprise.get(shift + line, 0.0) for line in range(count)), shift) for shift in shifts)
-    if costs[1][0] - costs[0][0] > 0.3 and costs[0][0] < 0.5 * (count - len(showing)):
+    if costs[1][0] - costs[0][0] > 0.3 and costs[0][0] < 0.2 * (count - len(showing)):
         return pitch * costs[0][1]
     name = ("columns", "rows")[axis]
     raise InputError(

@@ -11,7 +11,7 @@ from heliofringe.calibration.screen_photos import screen_from_photos
 from heliofringe.errors import InputError
 from heliofringe.fringes import temporal
 from heliofringe.fringes.decoding import absolute_fractions, decode
-from heliofringe.measurement import plausibility
+from heliofringe.measurement import grid_checks, look_checks
 from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.diagnostics import Diagnostics
 from heliofringe.measurement.filling import Filled, fill_slopes, kin_of
@@ -71,7 +71,7 @@ def measure_capture(
     unseen_shift = slopes.mean(axis=(1, 2), dtype=float)
     solution = solve_normals(partial.placement, samples, capture.target, unseen_shift)
     diagnostics.iterations = partial.iterations + solution.iterations
-    warnings += plausibility.check_solution(solution)
+    warnings += look_checks.check_solution(solution)
     slopes = np.where(
         known[..., None], _as_maps(solution.slopes, spfs), slopes - unseen_shift[:, None, None].astype(np.float32)
     )
@@ -154,12 +154,12 @@ def _locate(
                 views[pose], doubts = unwrap_by_geometry(capture, location, pose, view.decoded, screen)
                 warnings.extend(doubts)
         samples = diagnostics.samples = sample_facets(location, views, screen, _ORIENTING_SPFS, workers, average=False)
-        plausibility.check_looks(capture, location, samples)
+        look_checks.check_looks(capture, location, samples)
         return _oriented(capture, location, samples)
 
     def settled(location: Location) -> Location:
         location = refined(location, poses_known=False, passes=3)
-        plausibility.check_grid(capture, location, views)
+        grid_checks.check_grid(capture, location, views)
         return oriented(location, unwrap=repeating)
 
     workers.report("Locating facets", 0, 3)
@@ -171,9 +171,11 @@ def _locate(
     workers.report("Locating facets", 2, 3)
     location = oriented(refined(location, poses_known=True, passes=1), unwrap=False)
     location = refined(location, poses_known=True, passes=1)
-    plausibility.check_grid(capture, location, views)
+    grid_checks.check_grid(capture, location, views)
     workers.report("Locating facets", 3, 3)
-    return location, views, warnings + plausibility.check_determined(capture, location)
+    assert diagnostics.samples is not None
+    warnings += grid_checks.check_determined(capture, location)
+    return location, views, warnings + look_checks.check_scale(capture, location, diagnostics.samples)
 
 
 def _oriented(capture: Capture, location: Location, samples: Samples) -> Location:

@@ -1,6 +1,7 @@
 """A measured heliostat."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -67,19 +68,21 @@ class Measurement:
         """(facet, row, column, 2) slopes less those of the design shape."""
         return self.surfaces.slopes - self.heliostat.design_curvature * self.surfaces.xy_m
 
-    @property
+    @cached_property
     def slope_std(self) -> Array:
         """(facet, 2) spread of the slope errors along x and y."""
-        return self.slope_errors.std(axis=(1, 2), dtype=float)
+        errors = self.slope_errors
+        return np.column_stack([errors[..., axis].std(axis=(1, 2)) for axis in range(2)])
 
-    @property
+    @cached_property
     def focal_lengths_m(self) -> Array:
         """(facet, 2) along x and y, of the paraboloid that fits the measured cells. Positive is concave."""
         surfaces = self.surfaces
         curvatures = np.full((self.heliostat.facet_count, 2), np.nan)
         for facet in np.flatnonzero(self.seen):
-            cells = surfaces.measured[facet]
-            curvatures[facet] = fit_quadric(surfaces.xy_m[cells], surfaces.slopes[facet][cells])[[2, 4]]
+            cells = surfaces.measured[facet].ravel()
+            xy, slopes = (maps.reshape(-1, 2).compress(cells, 0) for maps in (surfaces.xy_m, surfaces.slopes[facet]))
+            curvatures[facet] = fit_quadric(xy, slopes)[[2, 4]]
         with np.errstate(divide="ignore"):
             return 1 / (2 * curvatures)
 

@@ -1,16 +1,12 @@
-"""Refuse a capture whose description contradicts its images, rather than give a plausible wrong answer."""
-
-from itertools import product
+"""Refuse a capture whose described grid of facets contradicts its images."""
 
 import numpy as np
 
 from heliofringe.errors import InputError
+from heliofringe.geometry.grids import cell_centres
 from heliofringe.measurement.capture import BenchDistance, Capture
-from heliofringe.measurement.fringe_order import design_looks
 from heliofringe.measurement.location import BY_HAND, Location
-from heliofringe.measurement.normals import Solution
 from heliofringe.measurement.placement import fill_outlines
-from heliofringe.measurement.sampling import Samples, off_target_share
 from heliofringe.measurement.view import View
 
 _GRID_ADVICE = "check rows, columns, facet_size_m, gap_m and the positions"
@@ -24,7 +20,7 @@ def check_grid(capture: Capture, location: Location, views: list[View]) -> None:
     if facet_px < _FEWEST_PIXELS:
         cause = f"a facet is {facet_px:.0f} px across in the images, and {_FEWEST_PIXELS} are needed; {_GRID_ADVICE}"
         raise InputError(cause, place="[heliostat]")
-    if location.scatter_px > max(1.0, 0.012 * facet_px):
+    if location.scatter_px > max(1.0, 0.02 * np.sqrt(placement.facet_size_px.prod())):
         cause = f"the facets' edges lie {location.scatter_px:.1f} px from the described grid; {_GRID_ADVICE}"
         raise InputError(cause, place="[heliostat]")
     for pose, (view, edges) in enumerate(zip(views, location.edges, strict=True)):
@@ -35,12 +31,32 @@ def check_grid(capture: Capture, location: Location, views: list[View]) -> None:
         if np.any((expected >= 6) & (absent > 0.75 * expected)) or absent.sum() > 0.4 * expected.sum() + 3:
             cause = f"the images show no gaps between facets where the description puts them{where}; {advice}"
             raise InputError(cause, place="[heliostat]")
+        if _hides_gaps(location, pose, view):
+            raise InputError(f"dark lines cross the described facets{where}; {_GRID_ADVICE}", place="[heliostat]")
         lit = view.decoded.usable
         grown = placement.outlines(pose, -2.5 * location.blur_px - 0.01 * facet_px) - view.decoded.origin_px
         outside = np.count_nonzero(lit & ~fill_outlines(grown, lit.shape)) / (np.count_nonzero(lit) + 1)
         if outside > 0.015 and not capture.corners_given:
             cause = f"{outside:.0%} of the lit pixels lie outside the described facets{where}; {advice}, {BY_HAND}"
             raise InputError(cause, place="[heliostat]")
+
+
+def _hides_gaps(location: Location, pose: int, view: View) -> bool:
+    """Whether most facets have a thin dark line right across them, as when several were taken for one."""
+    placement = location.placement
+    facets = np.arange(placement.heliostat.facet_count)[:, None]
+    crossed, judged = np.zeros((2, len(facets)), bool), np.zeros(len(facets), bool)
+    for axis, size_px in enumerate(placement.facet_size_px):
+        count = int(np.clip(size_px / location.blur_px, 8, 1500))
+        xy = cell_centres(np.full(2, 0.85), 7, count)[..., :: 1 - 2 * axis].reshape(1, -1, 2)
+        pixels = placement.facet_pixels(pose, facets, np.repeat(xy * placement.heliostat.facet_size_m, len(facets), 0))
+        lines = view.sample(view.decoded.brightness, pixels).reshape(len(facets), 7, count)
+        beside = np.minimum(lines[..., :-6], lines[..., 6:])
+        lit = view.sample(view.decoded.lit, pixels).reshape(lines.shape) > 0
+        dips = (lines[..., 3:-3] < 0.85 * beside) & lit[..., :-6] & lit[..., 6:]
+        crossed[axis] = (dips.sum(axis=1) >= 4).any(axis=1)
+        judged |= lit.mean(axis=(1, 2)) > 0.5
+    return bool(np.count_nonzero(crossed.any(axis=0) & judged) > 0.5 * np.count_nonzero(judged))
 
 
 def check_determined(capture: Capture, location: Location) -> list[str]:
@@ -59,61 +75,3 @@ def check_determined(capture: Capture, location: Location) -> list[str]:
     if abs(excess) > 0.025:
         raise InputError(finding, place="[heliostat]")
     return [f"In the images {finding}; check them."] if abs(excess) > 0.008 else []
-
-
-def check_looks(capture: Capture, location: Location, samples: Samples) -> None:
-    """Lit pixels must look at the target, and sweep across it the way a mirror like this one does."""
-    for pose in range(len(capture.poses)):
-        place = f"[[poses]] {pose + 1}"
-        _check_sweep(capture, location, samples, pose, place)
-        share = off_target_share(samples, pose, capture.target)
-        if share > 0.01:
-            raise InputError(
-                f"{share:.0%} of the lit mirror would be looking past the target's edge; check [target] size_m, "
-                "[screen], the periods in [fringes] and the order of the frames",
-                place=place,
-            )
-
-
-def _check_sweep(capture: Capture, location: Location, samples: Samples, pose: int, place: str) -> None:
-    """Reversed steps, exchanged axes and a mirrored camera all pass for a strongly curved mirror."""
-    sweeps = []
-    for looks, valid in zip(samples.looks[pose], samples.valid[pose], strict=True):
-        if valid.mean() > 0.15:
-            xy = samples.xy[valid]
-            sweeps.append(np.linalg.lstsq(xy - xy.mean(axis=0), looks[:2, valid].T)[0])
-    if not sweeps:
-        return
-    sweep = np.median(sweeps, axis=0)
-    probes = design_looks(capture, location.placement, pose, np.zeros(2), np.array([[0, 0], [0.01, 0], [0, 0.01]]))
-    design = (probes[1:] - probes[0]) / 0.01
-    signs = [np.diag(pair) for pair in product([1, -1], repeat=2)]
-    misfits = [np.linalg.norm(sweep @ flip - design) for flip in signs + [sign[::-1] for sign in signs]]
-    best = int(np.argmin(misfits))
-    if misfits[0] > 1.5 and misfits[0] > 2 * misfits[best]:
-        finding = (
-            "",
-            "the y fringes run backwards",
-            "the x fringes run backwards",
-            "both sets of fringes run backwards",
-        )
-        raise InputError(
-            f"{finding[best] if best < 4 else 'the x and y fringes are exchanged'} on the mirror: frames are out of "
-            "order, the camera is turned or mirrored, or [heliostat] facet_focal_length_m is far from the truth",
-            place=place,
-        )
-
-
-def check_solution(solution: Solution) -> list[str]:
-    """Poses must show the same mirror."""
-    disagreement = solution.pose_disagreement
-    if not np.isfinite(disagreement).any():
-        return []
-    worst = int(np.nanargmax(disagreement))
-    finding = f"the poses disagree by {1e3 * disagreement[worst]:.2f} mrad on facet {worst + 1}"
-    if np.nanmedian(disagreement) > 1e-3 or disagreement[worst] > 5e-3:
-        cause = f"{finding}: they show different heliostats, frames are out of order, or [screen] is wrong"
-        raise InputError(cause, place="[[poses]]")
-    if disagreement[worst] > 2e-4:
-        return [f"{finding.capitalize()}: wind, sag or a loose facet. The uncertainty includes it."]
-    return []
