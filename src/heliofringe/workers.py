@@ -25,9 +25,8 @@ class Workers:
     threads: int = 1
     progress: Progress | None = None
 
-    def serial(self) -> "Workers":
-        """For work that is not safe in threads, such as drawing."""
-        return Workers(1, self.progress)
+    def at_most(self, threads: int) -> "Workers":
+        return Workers(min(self.threads, threads), self.progress)
 
     def report(self, stage: str, done: int, total: int) -> None:
         if self.progress is not None and stage:
@@ -50,7 +49,7 @@ class Workers:
         try:
             for item in items:
                 pending.append(pool.submit(work, item))
-                if len(pending) >= 2 * self.threads:
+                if len(pending) > self.threads:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

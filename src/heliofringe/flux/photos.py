@@ -53,22 +53,27 @@ def remove_background(cells: Array, background: Array | None) -> Array:
 
     A background photo is scaled to the daylight at the time. Without one, a quadratic is fitted round the spot.
     """
-    if background is None:
-        x, y = np.moveaxis(cell_centres(np.full(2, 2.0), *cells.shape), -1, 0)
-        terms = polyvander2d(x, y, [2, 2])[..., [0, 1, 2, 3, 4, 6]]
-        spot = cells - np.nanpercentile(cells, 30)
-    else:
-        terms, spot = background[..., None], cells - background
+    x, y = np.moveaxis(cell_centres(np.full(2, 2.0), *cells.shape), -1, 0)
+    quadratic = polyvander2d(x, y, [2, 2])[..., [0, 1, 2, 3, 4, 6]]
+
+    def daylight(away: Array) -> Array:
+        if background is None:
+            return quadratic @ np.linalg.lstsq(quadratic[away], cells[away])[0]
+        level = background[away].mean()
+        return background * cells[away].mean() / level if level > 0 else background
+
+    spot = cells if background is None else cells - background
     known = np.isfinite(spot)
-    for _ in range(4):
+    spot = spot - np.nanpercentile(spot, 30)
+    for _ in range(5):
         smooth = ndimage.uniform_filter(np.nan_to_num(spot), 5)
-        lit = ndimage.distance_transform_edt(smooth < 0.03 * smooth.max()) < 0.08 * max(cells.shape)
-        away = known & ~lit
+        away = known & (ndimage.distance_transform_edt(smooth < 0.03 * smooth.max()) > 0.08 * max(cells.shape))
         if away.mean() < 0.03:
+            # The spot fills the target: a background photo is taken as it is.
             away = known & (smooth <= np.percentile(smooth[known], 30))
-            if background is not None:
-                break
-        spot = cells - terms @ np.linalg.lstsq(terms[away], cells[away])[0]
+            spot = cells - (daylight(away) if background is None else background)
+        else:
+            spot = cells - daylight(away)
     smooth = ndimage.uniform_filter(np.nan_to_num(spot), 3)
     if not smooth.max() > max(8 * 1.4826 * np.median(np.abs(spot[away])), 1e-3 * np.nanmax(cells)):
         raise InputError("no spot stands out from the background")

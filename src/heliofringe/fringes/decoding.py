@@ -14,6 +14,8 @@ from heliofringe.fringes.sequence import Level, Sequence, decode_sequence
 from heliofringe.fringes.window import SAMPLE_SIZE, find_window
 from heliofringe.workers import SERIAL, Workers
 
+_SEQUENCES_AT_ONCE = 4  # each holds its frames in memory
+
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
@@ -71,7 +73,9 @@ def decode(
     brightness, modulation = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     saturated, consistent = np.zeros(shape, bool), np.ones(shape, bool)
     levels: tuple[list[Level], list[Level]] = ([], [])
-    for (axis, _), sequence in zip(fringes.sequences, workers.map(decode_one, fringes.sequences), strict=True):
+    for (axis, _), sequence in zip(
+        fringes.sequences, workers.at_most(_SEQUENCES_AT_ONCE).map(decode_one, fringes.sequences), strict=True
+    ):
         levels[axis].append(sequence.level)
         if sequence.level.sound:
             brightness += sequence.mean

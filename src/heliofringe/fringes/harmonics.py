@@ -1,5 +1,7 @@
 """A projector's gamma turns the sinusoid into one with overtones. This finds them in the frames."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from heliofringe.arrays import Array
@@ -7,6 +9,7 @@ from heliofringe.fringes.phase import Phase
 
 _LARGEST_SECOND_HARMONIC = 0.45  # of the fundamental; a gamma of 3 gives 0.4
 _LINEAR = 0.03  # a second harmonic below this leaves no ripple worth correcting
+_NODES = 8192
 _TURN = np.float32(2 * np.pi)
 
 
@@ -55,8 +58,12 @@ def remove_ripple(cycles: Array, steps: int, strength: float) -> Array:
         return cycles
     if abs(strength) < 0.02:  # first order is then right to 0.001 rad
         return cycles + np.sin(cycles * (steps * _TURN)) * (strength / _TURN)
+    return cycles + _ripple_table(steps, strength).take(((cycles + 0.5) * _NODES + 0.5).astype(np.intp), mode="clip")
+
+
+@lru_cache(maxsize=16)
+def _ripple_table(steps: int, strength: float) -> Array:
     true = np.linspace(-1, 1, 4096)
     measured = true + np.angle(1 + strength * np.exp(-2j * np.pi * steps * true)) / (2 * np.pi)
-    nodes = np.linspace(-0.5, 0.5, 16385)
-    table = (np.interp(nodes, np.maximum.accumulate(measured), true) - nodes).astype(np.float32)
-    return cycles + table.take(((cycles + 0.5) * 16384 + 0.5).astype(np.int32), mode="clip")
+    nodes = np.linspace(-0.5, 0.5, _NODES + 1)
+    return (np.interp(nodes, np.maximum.accumulate(measured), true) - nodes).astype(np.float32)

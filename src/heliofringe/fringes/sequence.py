@@ -1,5 +1,6 @@
 """Check, correct and decode the frames of one level along one axis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import cv2
@@ -12,6 +13,7 @@ from heliofringe.fringes.flicker import TYPICAL_FLICKER, frame_gains
 from heliofringe.fringes.phase import decode_phase
 from heliofringe.fringes.window import Window
 
+_PIXELS_AT_ONCE = 1 << 15  # keeps the temporaries small and in cache
 _LEFT_AFTER_CORRECTION = 0.3  # share of a correction that is counted as its uncertainty
 
 
@@ -45,15 +47,15 @@ def decode_sequence(
 ) -> Sequence:
     """`frames` (step, row, column) are whole; the result covers the window."""
     name, steps = f"{names[0]} to {names[-1]}", len(frames)
-    raw = np.ascontiguousarray(frames[:, window.rows, window.columns])
+    raw = frames[:, window.rows, window.columns]
     highest = raw.max(axis=0)
     saturated = highest >= (_apparent_full_scale(highest) if full_scale is None else full_scale)
     unclipped = window.sample[~saturated.take(window.sample)]
     if len(unclipped) < 0.3 * len(window.sample):
         cause = "most lit pixels are saturated: shorten the exposure, or correct [camera] bit_depth"
         raise InputError(cause, file=name)
-    frames = raw if response is None else _linearise(raw, response)
-    counts = frames.reshape(steps, -1)[:, unclipped].astype(float)
+    linearise = _lineariser(response, raw.dtype)
+    counts = linearise(raw[:, *np.divmod(unclipped, raw.shape[2])]).astype(float)
     counts = counts[:, decode_phase(counts).modulation > window.threshold]
     if counts.shape[1] < 0.05 * len(unclipped):
         raise InputError(
@@ -68,46 +70,37 @@ def decode_sequence(
 
     gains = frame_gains(counts - window.dark, second_share) if sound else np.ones(steps)
     ripple = harmonics.ripple_strength(decode_phase(counts, gains, window.dark), steps, window.dark, second_share)
-    phase = decode_phase(frames, gains, window.dark)
-    tolerance = 0.2 * phase.modulation + np.float32(4 * window.noise if sound else np.inf)
+    cycles, mean, modulation = (np.empty(raw.shape[1:], np.float32) for _ in range(3))
+    steady = np.ones(raw.shape[1:], bool)
+    rows = 1 + _PIXELS_AT_ONCE // raw.shape[2]
+    for band in (slice(top, top + rows) for top in range(0, raw.shape[1], rows)):
+        phase = decode_phase(linearise(raw[:, band]), gains, window.dark)
+        cycles[band], modulation[band] = harmonics.remove_ripple(phase.cycles, steps, ripple), phase.modulation
+        # Edges are located in the raw brightness, which alone is linear in a pixel's lit share.
+        mean[band] = phase.mean if response is None else raw[:, band].mean(axis=0, dtype=np.float32)
+        steady[band] = harmonics.misfit(phase, second_share) < 0.2 * phase.modulation + 4 * window.noise
     flicker = TYPICAL_FLICKER if steps == 3 else np.hypot(_LEFT_AFTER_CORRECTION * gains.std(), 3e-4)
     # A gamma's third harmonic is about a twentieth of its second.
     overtone = max(abs(ripple), abs(second_share) / 20 if steps == 4 else 0.0)
     bias = np.hypot(flicker, (_LEFT_AFTER_CORRECTION if ripple else 1.0) * overtone / steps) / (2 * np.pi)
-    # The copy frees the other maps, which share the phase's memory.
-    cycles = harmonics.remove_ripple(phase.cycles, steps, ripple).copy()
-    return Sequence(
-        Level(
-            name,
-            cycles,
-            phase.modulation > window.threshold / 2,
-            float(np.median(sample.modulation)),
-            float(bias),
-            sound,
-        ),
-        # Edges are located in the raw brightness, which alone is linear in a pixel's lit share.
-        phase.mean if response is None else _mean_frame(raw),
-        phase.modulation,
-        saturated,
-        harmonics.misfit(phase, second_share) < tolerance,
+    level = Level(
+        name, cycles, modulation > window.threshold / 2, float(np.median(sample.modulation)), float(bias), sound
     )
+    return Sequence(level, mean, modulation, saturated, steady)
 
 
-def _mean_frame(frames: Array) -> Array:
-    total = np.add.reduce(frames, dtype=np.uint16 if frames.dtype == np.uint8 else np.float32)
-    return total * np.float32(1 / len(frames))
-
-
-def _linearise(frames: Array, response: Array) -> Array:
-    """Projector levels, scaled to the counts' own range so that thresholds keep their meaning."""
+def _lineariser(response: Array | None, dtype: np.dtype) -> Callable[[Array], Array]:
+    """From counts to projector levels, scaled to the counts' own range so that thresholds keep their meaning."""
+    if response is None:
+        return lambda frames: frames
     counts, levels = response
     levels = counts[0] + (levels - levels[0]) * np.ptp(counts) / np.ptp(levels)
-    if frames.dtype.kind != "u" or frames.dtype.itemsize > 2:
-        return np.interp(frames, counts, levels).astype(np.float32)
-    table = np.interp(np.arange(np.iinfo(frames.dtype).max + 1), counts, levels).astype(np.float32)
-    if frames.dtype == np.uint8:
-        return cv2.LUT(frames.reshape(-1, frames.shape[-1]), table).reshape(frames.shape)
-    return table[frames]
+    if dtype not in (np.uint8, np.uint16):
+        return lambda frames: np.interp(frames, counts, levels)
+    table = np.interp(np.arange(np.iinfo(dtype).max + 1), counts, levels).astype(np.float32)
+    if dtype == np.uint16:
+        return table.take
+    return lambda frames: cv2.LUT(frames.reshape(len(frames), -1), table).reshape(frames.shape)
 
 
 def _apparent_full_scale(highest: Array) -> float:

@@ -88,11 +88,16 @@ def adjust(
 
 
 def adjust_to_points(
-    capture: Capture, placement: Placement, xy: Array, pixels: dict[int, Array], std_px: float
+    capture: Capture,
+    placement: Placement,
+    xy: Array,
+    pixels: dict[int, Array],
+    std_px: float,
+    freedom: Freedom = "poses",
 ) -> Adjusted:
     """Bring places `xy` (n, 2) in the heliostat's plane onto `pixels` (n, 2), given by pose."""
 
     def residuals(trial: Placement, inset: float) -> Array:
         return np.concatenate([(trial.plane_pixels(pose, xy) - seen).ravel() for pose, seen in pixels.items()])
 
-    return adjust(capture, placement, "poses", residuals, np.full(xy.size * len(pixels), std_px), robust=False)
+    return adjust(capture, placement, freedom, residuals, np.full(xy.size * len(pixels), std_px), robust=False)

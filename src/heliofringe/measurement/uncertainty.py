@@ -12,10 +12,10 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.geometry.frames import bisector, unit
-from heliofringe.geometry.grids import CORNER_SIGNS
+from heliofringe.geometry.grids import CORNER_SIGNS, corners
 from heliofringe.geometry.target import Target
+from heliofringe.measurement.adjustment import adjust_to_points
 from heliofringe.measurement.capture import BenchDistance, Capture
-from heliofringe.measurement.first_guess import centre_at_distance
 from heliofringe.measurement.location import Location
 from heliofringe.measurement.normals import Solution, reference_normal
 from heliofringe.measurement.placement import Placement
@@ -142,17 +142,17 @@ class _Sightlines:
 
 
 def _survey_trials(capture: Capture, placement: Placement, looks: Array) -> Iterator[tuple[Placement, Array]]:
-    """Each surveyed coordinate moved by its standard uncertainty, with the grid still on its pixels."""
-    survey, target, camera = capture.survey, capture.target, placement.camera
+    """Each surveyed coordinate moved by its standard uncertainty."""
+    survey, still = capture.survey, np.zeros(3)
     for step in np.eye(3):
         if survey.camera_m:
-            yield (_relocated(capture, placement, camera.position + survey.camera_m * step, placement.centre), looks)
+            yield _relocated(capture, placement, survey.camera_m * step, still), looks
         if survey.heliostat_m:
-            yield (_relocated(capture, placement, camera.position, placement.centre + survey.heliostat_m * step), looks)
+            yield _relocated(capture, placement, still, survey.heliostat_m * step), looks
         if survey.target_m:
             yield placement, looks + survey.target_m * step
     if survey.screen_m:
-        yield from _corner_trials(target, placement, looks, survey.screen_m)
+        yield from _corner_trials(capture.target, placement, looks, survey.screen_m)
 
 
 def _corner_trials(
@@ -166,20 +166,17 @@ def _corner_trials(
             yield placement, looks + std_m * influence * step
 
 
-def _relocated(capture: Capture, placement: Placement, position: Array, centre: Array) -> Placement:
-    camera = placement.camera
-    before = placement.centre - camera.position
+def _relocated(capture: Capture, placement: Placement, camera_shift: Array, centre_shift: Array) -> Placement:
+    """The placement that the same images give with the camera or the heliostat surveyed elsewhere."""
+    target, before = capture.target.centre_m, placement.camera.position
+    position, centre = before + camera_shift, placement.centre + centre_shift
     if isinstance(capture.centre, BenchDistance):
-        # The camera's orientation is known, so the mirror can only slide along its line of sight.
-        reach = np.linalg.norm(centre_at_distance(capture, unit(before), position - camera.position) - camera.position)
-        reach += (centre - placement.centre) @ unit(placement.centre - capture.target.centre_m)
-        scale = placement.scale * reach / np.linalg.norm(before)
-        return replace(
-            placement, camera=replace(camera, position=position), centre=position + reach * unit(before), scale=scale
-        )
-    after = centre - position
-    turn = np.eye(3) + np.outer(unit(after), unit(before)) - np.outer(unit(before), unit(after))
-    lens = replace(camera.lens, focal_px=camera.lens.focal_px * np.linalg.norm(after) / np.linalg.norm(before))
-    return replace(
-        placement, camera=replace(camera, position=position, frame=turn @ camera.frame, lens=lens), centre=centre
-    )
+        distance = capture.centre.distance_m + float(centre_shift @ unit(placement.centre - target))
+        capture = replace(capture, centre=replace(capture.centre, distance_m=distance))
+        centre = placement.centre + camera_shift
+    capture = replace(capture, camera=replace(capture.camera, position_m=position))
+    turn = bisector(centre, position, target) - bisector(placement.centre, before, target)
+    camera = replace(placement.camera, position=position)
+    trial = replace(placement, camera=camera, centre=centre, pose_normals=unit(placement.pose_normals + turn))
+    outer = corners(placement.heliostat.size_m)
+    return adjust_to_points(capture, trial, outer, {0: placement.plane_pixels(0, outer)}, 0.01, "camera").placement

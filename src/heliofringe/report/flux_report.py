@@ -74,7 +74,7 @@ def comparison_findings(comparisons: list[Comparison], workers: Workers) -> Find
     ]
     drawn = comparisons[:_MOST_DRAWN]
     pictures = list(
-        workers.serial().map(
+        workers.at_most(1).map(
             lambda spot: to_png(flux_figures.comparison_figure(spot)), drawn, "Drawing the spots", len(drawn)
         )
     )

@@ -33,7 +33,8 @@ def measurement_findings(measurement: Measurement, diagnostics: Diagnostics, wor
         lambda: capture_figures.looks_figure(samples, measurement.target),
         lambda: capture_figures.phase_figure(diagnostics),
     ]
-    pictures = workers.serial().map(lambda draw: to_png(draw()), drawings, "Drawing the report", len(drawings))
+    # Matplotlib is not safe in threads.
+    pictures = workers.at_most(1).map(lambda draw: to_png(draw()), drawings, "Drawing the report", len(drawings))
     canting, slopes, heights, coverage, looks, phases = pictures
     summary = measurement_summary(measurement)
     surveyed = np.nanmax(measurement.uncertainty_budget["survey"]) > 0
