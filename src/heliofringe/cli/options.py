@@ -13,7 +13,7 @@ Sampling = Annotated[Literal["mean", "point"], Option(help="Cell means, or value
 
 Rays = Annotated[int, Option(min=1, max=10**13, help="Rays that strike the mirrors.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result, whatever the threads.")]
-Sun = Annotated[Literal["pillbox", "gaussian", "buie"], Option(help="The sun's shape.")]
+Sun = Annotated[Literal["pillbox", "gaussian", "buie", "jose", "measured"], Option(help="The sun's shape.")]
 SunWidth = Annotated[float | None, Option(help="The pillbox's half-angle (4.65) or the Gaussian's sigma (2.73).")]
 Circumsolar = Annotated[float, Option(help="Of the Buie sun.")]
 Irradiance = Annotated[float, Option(help="Direct normal irradiance.")]

@@ -8,7 +8,7 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.grids import cell_axes
-from heliofringe.geometry.target import Target
+from heliofringe.tracing.map_frame import MapFrame, map_frame
 from heliofringe.tracing.scene import Scene
 from heliofringe.tracing.tally import Losses
 from heliofringe.workers import SERIAL, Workers
@@ -19,13 +19,15 @@ _MOST_CELLS = 4096  # along a side
 
 @dataclass(frozen=True, eq=False)
 class FluxMap:
-    """Sunlight on a flat receiver, seen from its front with row 0 at the top."""
+    """Sunlight on a receiver, row 0 at the top: a flat one seen from its front, or a tube unrolled along u."""
 
-    receiver: Target
+    size_m: Array  # (2,) along u and v
+    is_tube: bool
     flux_w_m2: Array  # (rows, columns)
     power_w: float
     power_stderr_w: float
-    centroid_uv_m: Array  # (2,); this and the widths come from the rays, not the cells
+    centroid_m: Array  # (3,) site frame; centroids and widths come from the rays, not the cells
+    centroid_uv_m: Array
     rms_width_uv_m: Array
     losses_w: Losses
     rays: int
@@ -35,25 +37,20 @@ class FluxMap:
     @property
     def axes_m(self) -> tuple[Array, Array]:
         """u of the columns and v of the rows."""
-        return cell_axes(self.receiver.size_m, *self.flux_w_m2.shape)
+        return cell_axes(self.size_m, *self.flux_w_m2.shape)
 
     @property
     def cell_m(self) -> Array:
-        return self.receiver.size_m / self.flux_w_m2.shape[::-1]
+        return self.size_m / self.flux_w_m2.shape[::-1]
 
     @property
     def peak_w_m2(self) -> float:
         return float(self.flux_w_m2.max())
 
     @property
-    def centroid_m(self) -> Array:
-        """In the site frame."""
-        return self.receiver.to_site(self.centroid_uv_m)
-
-    @property
     def sent_w(self) -> float:
-        """The power that leaves the mirrors unblocked."""
-        return self.power_w + max(self.losses_w.spillage, 0.0)
+        """The power that a large enough receiver would get."""
+        return self.power_w + self.losses_w.spillage
 
     def profiles(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """(u, flux) and (v, flux) along the two lines through the centroid."""
@@ -79,7 +76,7 @@ class FluxMap:
         """Rising widths, and the intercept of each."""
         (u, v), step = self.axes_m, self.cell_m.min() / 8
         power = (self.flux_w_m2 * self.cell_m.prod()).ravel()
-        rings = np.zeros(int(np.linalg.norm(self.receiver.size_m) / 2 / step) + 2)
+        rings = np.zeros(int(np.linalg.norm(self.size_m) / 2 / step) + 2)
         # Each cell is split into a lattice of points, no two of which share a row or a column.
         for index in range(13):
             across = np.abs(u + ((index + 0.5) / 13 - 0.5) * self.cell_m[0])
@@ -97,21 +94,37 @@ def grid_shape(size_m: Array, cell_m: float) -> tuple[int, int]:
     return rows, columns
 
 
-def trace_flux(scene: Scene, cell_m: float, rays: int, seed: int, workers: Workers = SERIAL) -> FluxMap:
+def usual_shape(receiver: MapFrame) -> tuple[int, int]:
+    """About a hundred cells across, of a round size; on a tube, 5° by a fiftieth of its length."""
+    if receiver.radius_m:
+        return 50, 72
+    sizes = np.outer(10.0 ** np.arange(-7, 4), [1, 2, 5]).ravel()
+    cell = sizes[np.abs(np.log(sizes * 110 / receiver.size_m.max())).argmin()]
+    rows, columns = grid_shape(receiver.size_m, cell)
+    return max(rows, 40), max(columns, 40)
+
+
+def trace_flux(scene: Scene, cells: float | tuple[int, int] | None, rays: int, seed: int, workers: Workers = SERIAL) -> FluxMap:
+    """`cells` is their size in metres, their (rows, columns), or None for the usual."""
     # Importing numba takes a while, and commands that only measure also use this module's types.
     from heliofringe.tracing.tracer import trace
 
-    shape = grid_shape(scene.receiver.size_m, cell_m)
-    tally = trace(scene, shape, rays, seed, workers)
+    receiver = map_frame(scene)
+    shape = usual_shape(receiver) if cells is None else cells if isinstance(cells, tuple) else grid_shape(receiver.size_m, cells)
+    if not 1 <= min(shape) <= max(shape) <= _MOST_CELLS:
+        raise InputError(f"must be from 1 to {_MOST_CELLS} along each side", place="cells")
+    tally = trace(scene, receiver, shape, rays, seed, workers)
     return FluxMap(
-        scene.receiver,
-        tally.cell_power_w * tally.cell_power_w.size / scene.receiver.size_m.prod(),
+        receiver.size_m,
+        receiver.radius_m > 0,
+        tally.cell_power_w * tally.cell_power_w.size / receiver.size_m.prod(),
         tally.power_w,
         tally.power_stderr_w,
         tally.centroid_m,
-        tally.rms_width_m,
+        tally.centroid_uv_m,
+        tally.rms_width_uv_m,
         tally.losses_w,
         tally.rays,
         tally.seconds,
-        scene.warnings,
+        scene.warnings + tally.warnings,
     )

@@ -6,12 +6,13 @@ from typing import Literal
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.errors import InputError
+from heliofringe.errors import InputError, blame
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement
 from heliofringe.tracing import sunshape
-from heliofringe.tracing.heliostats import design_elements, measured_elements, tracking_normal
-from heliofringe.tracing.scene import Optics, Scene, Sun
+from heliofringe.tracing.heliostats import design_facets, measured_facets, tracking, unseen_warnings
+from heliofringe.tracing.optics import Face, Optics
+from heliofringe.tracing.scene import Scene, Stage, Sun, target_stage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,7 @@ class FluxSettings:
 
     rays: int = 10_000_000
     seed: int = 0
-    sun: Literal["pillbox", "gaussian", "buie"] = "pillbox"
+    sun: Literal["pillbox", "gaussian", "buie", "jose", "measured"] = "pillbox"
     sun_width_mrad: float | None = None  # the pillbox's half-angle (4.65) or the Gaussian's σ (2.73)
     circumsolar_ratio: float = 0.05  # of the Buie sun
     irradiance_w_m2: float = 1000.0
@@ -38,10 +39,7 @@ class FluxSettings:
             value = getattr(self, name)
             if value is not None and not 0 <= value <= most:
                 raise InputError(f"must be from 0 to {most}, not {value}", place=name)
-        if self.sun not in ("pillbox", "gaussian", "buie"):
-            raise InputError(f"must be pillbox, gaussian or buie, not {self.sun!r}", place="sun")
-        if self.sun == "buie" and self.sun_width_mrad is not None:
-            raise InputError("the Buie sun's width is fixed; set its circumsolar ratio", place="sun_width_mrad")
+        sun_shape(self)
 
 
 def heliostat_scene(
@@ -56,22 +54,17 @@ def heliostat_scene(
     centre = measurement.centre_m
     if (centre - target.centre_m) @ target.normal <= 0:
         raise InputError("the heliostat stands behind this target", place="target")
-    normal = tracking_normal(centre, sun_direction, target.to_site(np.asarray(aim_uv_m)))
-    optics = Optics(settings.reflectivity, specularity=1e-3 * settings.specularity_mrad)
+    optics = Optics(Face(settings.reflectivity, specularity=1e-3 * settings.specularity_mrad))
     if design:
-        elements = design_elements(measurement.heliostat, centre, normal, optics)
+        facets = design_facets(measurement.heliostat, optics)
     else:
-        elements = measured_elements(measurement, normal, optics, spfs=settings.spfs, sampling=settings.sampling)
+        facets = measured_facets(measurement, optics, settings.spfs, settings.sampling)
+    warnings = () if design else unseen_warnings(measurement)
+    mirrors = Stage(tracking(facets, centre, sun_direction, target.to_site(aim_uv_m)), multi_hit=settings.facet_shadows)
     sun = Sun(sun_direction, sun_shape(settings), settings.irradiance_w_m2)
-    unseen = ", ".join(str(facet + 1) for facet in np.flatnonzero(~measurement.seen))
-    warnings = (
-        (f"Facets that were not seen send no light in this prediction: {unseen}.",) if unseen and not design else ()
-    )
-    return Scene(sun, elements, target, settings.facet_shadows, warnings)
+    return Scene(sun, (mirrors, target_stage(target)), shading=settings.facet_shadows, warnings=warnings)
 
 
 def sun_shape(settings: FluxSettings) -> sunshape.SunShape:
-    if settings.sun == "buie":
-        return sunshape.buie(settings.circumsolar_ratio)
-    shape, usual_mrad = (sunshape.pillbox, 4.65) if settings.sun == "pillbox" else (sunshape.gaussian, 2.73)
-    return shape(1e-3 * (usual_mrad if settings.sun_width_mrad is None else settings.sun_width_mrad))
+    with blame(place="sun"):
+        return sunshape.named(settings.sun, settings.sun_width_mrad, settings.circumsolar_ratio)

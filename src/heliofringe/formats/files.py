@@ -20,13 +20,15 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}", file=path) from None
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, or whatever a byte-order mark declares."""
+def read_text(path: Path, *, legacy: bool = False) -> str:
+    """UTF-8, or whatever a byte-order mark declares. A `legacy` format may also be in Windows-1252."""
     data = read_bytes(path)
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return data.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
+        if legacy and not utf16:
+            return data.decode("cp1252", "replace")
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError("this is not UTF-8 text; save the file as UTF-8", file=path, place=f"line {line}") from None
 

@@ -62,7 +62,7 @@ def flux_summary(flux: FluxMap) -> dict[str, Any]:
         "rms_width_uv_m": flux.rms_width_uv_m,
         "rays": flux.rays,
         "trace_seconds": flux.trace_seconds,
-        "size_m": flux.receiver.size_m,
+        "size_m": flux.size_m,
         "cell_m": flux.cell_m,
         "losses_w": asdict(flux.losses_w),
         "receiver_widths": [

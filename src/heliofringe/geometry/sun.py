@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
+
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.frames import direction_from_deg
@@ -13,6 +15,24 @@ class Site:
     latitude_deg: float
     longitude_deg: float  # east positive
     altitude_m: float = 0.0
+
+
+def solar_time_direction(latitude_deg: float, day: float, solar_hour: float) -> Array:
+    """Towards the sun on a day of the year, with noon at hour 12. The declination is SolTrace's."""
+    latitude, hour_angle = np.radians([latitude_deg, 15 * (solar_hour - 12)])
+    declination = np.arcsin(0.39795 * np.cos(np.radians(0.98563 * (day - 173))))
+    meridian, pole = np.cos(declination) * np.cos(hour_angle), np.sin(declination)
+    north, up = pole * np.cos(latitude) - meridian * np.sin(latitude), pole * np.sin(latitude) + meridian * np.cos(latitude)
+    return np.array([-np.cos(declination) * np.sin(hour_angle), north, up])
+
+
+def clear_sky_irradiance(elevation_deg: float, altitude_m: float = 0.0) -> float:
+    """Direct normal irradiance in W/m²: Meinel's model with Kasten and Young's air mass; zero at night."""
+    if elevation_deg <= 0:
+        return 0.0
+    zenith_deg = 90 - elevation_deg
+    air_mass = np.exp(-0.0001184 * altitude_m) / (np.cos(np.radians(zenith_deg)) + 0.5057 * (96.080 - zenith_deg) ** -1.634)
+    return float(1367 * 0.7 ** (air_mass**0.678))
 
 
 def sun_direction(site: Site, time: datetime) -> Array:

@@ -106,7 +106,7 @@ def describe_conditions(time: datetime | None, sun: Array, settings: FluxSetting
 
 
 def write_flux_files(out: Path, result: FluxMap) -> None:
-    metadata = {"format": FORMAT, "units": "W/m2", "size_m": result.receiver.size_m.tolist(), "first_row": "top"}
+    metadata = {"format": FORMAT, "units": "W/m2", "size_m": result.size_m.tolist(), "first_row": "top"}
     write_bytes(out / "flux.tif", encode_tiff(result.flux_w_m2.astype(np.float32), metadata))
     write_profiles(out / "profiles.csv", result)
     write_intercepts(out / "intercept.csv", result)

@@ -19,7 +19,7 @@ def flux_figure(flux: FluxMap) -> Figure:
     figure = new_figure(height=4.8)
     axes = figure.add_subplot(1, 2, 1)
     kilowatts, (u, v) = flux.flux_w_m2 / 1e3, flux.axes_m
-    half_width, half_height = flux.receiver.size_m / 2
+    half_width, half_height = flux.size_m / 2
     image = axes.imshow(kilowatts, extent=(-half_width, half_width, -half_height, half_height), cmap="inferno", vmin=0)
     axes.set(xlabel="u (m)", ylabel="v (m)", aspect="equal" if 0.25 < half_width / half_height < 4 else "auto")
     figure.colorbar(image, label="flux (kW/m²)", shrink=0.85)

@@ -1,5 +1,6 @@
 """Heliostats as tracing elements."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -8,40 +9,46 @@ from heliofringe.arrays import Array
 from heliofringe.geometry.frames import shortest_rotation, unit, upright_frame
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.measurement.result import Measurement
-from heliofringe.tracing.scene import Element, GridSurface, Optics, Paraboloid
+from heliofringe.tracing.apertures import Rectangle
+from heliofringe.tracing.optics import Optics
+from heliofringe.tracing.scene import Element
+from heliofringe.tracing.surfaces import GridSurface, Quadric, Surface
 
 
 def tracking_normal(centre: Array, sun_direction: Array, aim_point: Array) -> Array:
     return unit(sun_direction + unit(aim_point - centre))
 
 
-def design_elements(heliostat: Heliostat, centre: Array, normal: Array, optics: Optics) -> tuple[Element, ...]:
-    """The heliostat as designed, on an azimuth-elevation mount that faces along `normal`."""
-    frame, surface = upright_frame(normal), Paraboloid(heliostat.design_curvature, heliostat.design_curvature)
-    return tuple(
-        Element(centre + frame @ offset, frame @ canting, heliostat.facet_size_m, surface, optics)
-        for offset, canting in zip(heliostat.facet_centres_m, shortest_rotation(heliostat.design_normals), strict=True)
-    )
+def facet_elements(size_m: Array, centres: Array, normals: Array, surfaces: Iterable[Surface], optics: Optics) -> list[Element]:
+    """Facets in their heliostat's frame. Those whose normal is NaN are left out."""
+    aperture = Rectangle(*size_m.tolist())
+    return [
+        Element(centre, frame, aperture, surface, optics)
+        for centre, frame, surface in zip(centres, shortest_rotation(normals), surfaces, strict=True)
+        if np.isfinite(frame[2, 2])
+    ]
 
 
-def measured_elements(
-    measurement: Measurement,
-    normal: Array,
-    optics: Optics,
-    *,
-    spfs: int | None = None,
-    sampling: Literal["mean", "point"] = "mean",
-) -> tuple[Element, ...]:
+def design_facets(heliostat: Heliostat, optics: Optics) -> list[Element]:
+    surfaces = [Quadric(heliostat.design_curvature, heliostat.design_curvature)] * heliostat.facet_count
+    return facet_elements(heliostat.facet_size_m, heliostat.facet_centres_m, heliostat.design_normals, surfaces, optics)
+
+
+def measured_facets(
+    measurement: Measurement, optics: Optics, spfs: int | None = None, sampling: Literal["mean", "point"] = "mean"
+) -> list[Element]:
     """The facets that were seen, at `spfs` samples per side or as stored."""
-    frame = upright_frame(normal)
-    surfaces = measurement.surfaces if spfs is None else measurement.resampled(spfs, sampling=sampling)
-    return tuple(
-        Element(
-            measurement.centre_m + frame @ measurement.facet_centres_m[facet],
-            frame @ shortest_rotation(measurement.canting_normals[facet]),
-            measurement.heliostat.facet_size_m,
-            GridSurface(surfaces.z_m[facet], surfaces.slopes[facet]),
-            optics,
-        )
-        for facet in np.flatnonzero(measurement.seen)
-    )
+    maps = measurement.surfaces if spfs is None else measurement.resampled(spfs, sampling=sampling)
+    size_m, surfaces = measurement.heliostat.facet_size_m, map(GridSurface, maps.z_m, maps.slopes)
+    return facet_elements(size_m, measurement.facet_centres_m, measurement.canting_normals, surfaces, optics)
+
+
+def tracking(facets: list[Element], centre: Array, sun_direction: Array, aim_point: Array) -> tuple[Element, ...]:
+    """The facets on an azimuth-elevation mount that sends the sun to the aim point."""
+    frame = upright_frame(tracking_normal(centre, sun_direction, aim_point))
+    return tuple(facet.placed(centre, frame) for facet in facets)
+
+
+def unseen_warnings(measurement: Measurement) -> tuple[str, ...]:
+    unseen = ", ".join(str(facet + 1) for facet in np.flatnonzero(~measurement.seen))
+    return (f"Facets that were not seen send no light in this prediction: {unseen}.",) if unseen else ()

@@ -1,10 +1,15 @@
-"""What is traced: a sun, mirrors and a receiver."""
+"""What is traced: a sun, and stages of optical elements."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.target import Target
+from heliofringe.tracing.apertures import Aperture, Rectangle
+from heliofringe.tracing.optics import ABSORBER, AngleTable, Optics
 from heliofringe.tracing.sunshape import SunShape, pillbox
+from heliofringe.tracing.surfaces import FLAT, Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,51 +19,66 @@ class Sun:
     irradiance_w_m2: float = 1000.0  # direct normal
 
 
-@dataclass(frozen=True)
-class Optics:
-    """A mirror's front face. Errors are Gaussian, with these standard deviations along each axis."""
-
-    reflectivity: float = 1.0
-    slope_error: float = 0.0  # of the normal
-    specularity: float = 0.0  # of the reflected ray
-
-
-@dataclass(frozen=True, eq=False)
-class Paraboloid:
-    """z = (c_x x² + c_y y²) / 2; flat by default."""
-
-    curvature_x: float = 0.0
-    curvature_y: float = 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class GridSurface:
-    """Heights and slopes at the centres of even cells over the aperture, row 0 at the top."""
-
-    z_m: Array  # (rows, columns)
-    slopes: Array  # (rows, columns, 2)
-
-
-Surface = Paraboloid | GridSurface
-
-
 @dataclass(frozen=True, eq=False)
 class Element:
-    """A rectangular mirror that faces along its frame's z. Its back absorbs. Elements may share a surface."""
+    """Elements may share their aperture, surface and optics, which are then stored once."""
 
-    origin: Array  # (3,) site frame
-    frame: Array  # (3, 3) its axes in the site frame
-    size_m: Array  # (2,)
-    surface: Surface
-    optics: Optics
+    origin: Array  # (3,) scene frame
+    frame: Array  # (3, 3) its axes in the scene frame
+    aperture: Aperture
+    surface: Surface = FLAT
+    optics: Optics = ABSORBER
+    receives: bool = False  # what it absorbs is the result; in a virtual stage, what crosses it
+    sunlit: bool = True  # False lets direct sunlight through it, in the first stage
+
+    def placed(self, origin: Array, frame: Array) -> "Element":
+        """The element moved from a local frame into its parent."""
+        return replace(self, origin=origin + frame @ self.origin, frame=frame @ self.frame)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A ray sees only the elements of its present stage, and never goes back to an earlier one."""
+
+    elements: tuple[Element, ...]
+    virtual: bool = False  # rays cross unchanged, but those that miss are still lost
+    multi_hit: bool = True  # a ray may meet several of its elements; this is what blocks
+    trace_through: bool = False  # rays that miss it go on to the next
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Sunlight falls on the elements only: the receiver casts no shadow and takes no direct light."""
+    """Sunlight enters the first stage only. One stage that holds everything is a free multi-bounce scene."""
 
     sun: Sun
-    elements: tuple[Element, ...]
-    receiver: Target
-    obstruction: bool = True  # elements shade and block one another
+    stages: tuple[Stage, ...]
+    shades: tuple[Element, ...] = ()  # cast shadows and do nothing else
+    shading: bool = True
+    attenuation_per_m: float = 0.0  # of the air, after the first element
+    up: Array = field(default_factory=lambda: np.array([0.0, 0.0, 1.0]))  # only orients maps and pictures
     warnings: tuple[str, ...] = ()  # what a reader of its results should know
+
+    @property
+    def receivers(self) -> list[Element]:
+        return [element for stage in self.stages for element in stage.elements if element.receives]
+
+
+def target_stage(target: Target) -> Stage:
+    element = Element(target.centre_m, target.frame, Rectangle(*target.size_m.tolist()), receives=True)
+    return Stage((element,), name="target")
+
+
+def with_default_receivers(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+    """Unless some element is marked, the last stage receives: its absorbers if it has any, else all of it."""
+    if any(element.receives for stage in stages for element in stage.elements):
+        return stages
+
+    def absorbs(optics: Optics) -> bool:
+        shares = (optics.passes(face) for face in (optics.front, optics.back))
+        return all((max(share.values) if isinstance(share, AngleTable) else share) < 0.5 for share in shares)
+
+    last = stages[-1]
+    chosen = [absorbs(element.optics) and not last.virtual for element in last.elements]
+    elements = (replace(element, receives=own or not any(chosen)) for element, own in zip(last.elements, chosen, strict=True))
+    return (*stages[:-1], replace(last, elements=tuple(elements)))

@@ -1,6 +1,8 @@
 """Sun shapes: how the sunlight's directions spread about the sun's centre."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from heliofringe.errors import InputError
 
 QUANTILES = 2048
 DISC_RADIUS = 4.65e-3
+LARGEST_GAUSSIAN = float(np.sqrt(-2 * np.log(2.0**-24)))  # radius, in σ, that the kernels can draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,32 +19,72 @@ class SunShape:
     """A round distribution of small angles."""
 
     name: str
-    squared_angles: Array  # (QUANTILES + 1,) within which even steps of the power lie; linear between
+    kind: Literal["pillbox", "gaussian", "table"]
+    width: float  # the pillbox's half-angle or the Gaussian's σ
+    radiance: Array | None = None  # (2, n) a table's angles and values; linear between them, zero beyond
+
+    @cached_property
+    def squared_angles(self) -> Array:
+        """(QUANTILES + 1,) within which even steps of a pillbox's or a table's power lie."""
+        if self.radiance is None:
+            return np.linspace(0, self.width**2, QUANTILES + 1)
+        rows = np.arange(self.radiance.shape[1])
+        steps = np.linspace(0, rows[-1], rows[-1] * (1 + 20_000 // len(rows)) + 1)
+        angles, radiance = (np.interp(steps, rows, values) for values in self.radiance)
+        power = np.concatenate([[0.0], np.cumsum(np.diff(angles**2) * (radiance[1:] + radiance[:-1]))])
+        lit = slice(int(np.searchsorted(power, 0, "right")) - 1, int(np.searchsorted(power, power[-1])) + 1)
+        return np.interp(np.linspace(0, power[-1], QUANTILES + 1), power[lit], angles[lit] ** 2)
 
     @property
     def largest_angle(self) -> float:
-        return float(np.sqrt(self.squared_angles[-1]))
+        return LARGEST_GAUSSIAN * self.width if self.kind == "gaussian" else float(np.sqrt(self.squared_angles[-1]))
 
 
 def pillbox(half_angle: float = DISC_RADIUS) -> SunShape:
     """An evenly bright disc."""
-    return SunShape(f"pillbox, {1e3 * half_angle:g} mrad", np.linspace(0, half_angle**2, QUANTILES + 1))
+    return SunShape(f"pillbox, {1e3 * half_angle:g} mrad", "pillbox", half_angle)
 
 
 def gaussian(sigma: float) -> SunShape:
     """`sigma` is the standard deviation along each axis."""
-    squares = -2 * np.log1p(-np.arange(QUANTILES) / QUANTILES)
-    # The last step stands for the whole tail; its end is set so that the variance comes out right.
-    end = 2 * (2 * QUANTILES - squares.sum())
-    return SunShape(f"Gaussian, {1e3 * sigma:g} mrad", np.append(squares, end) * sigma**2)
+    return SunShape(f"Gaussian, {1e3 * sigma:g} mrad", "gaussian", sigma)
 
 
 def from_radiance(name: str, angles: Array, radiance: Array) -> SunShape:
-    """From radiance at finely spaced, rising `angles`."""
-    squares = angles**2
-    power = np.concatenate([[0.0], np.cumsum(np.diff(squares) * (radiance[1:] + radiance[:-1]))])
-    last = int(np.searchsorted(power, power[-1])) + 1
-    return SunShape(name, np.interp(np.linspace(0, power[-1], QUANTILES + 1), power[:last], squares[:last]))
+    """From radiance at rising `angles`. Inside the first one it is held."""
+    if angles[0] < 0 or np.any(np.diff(angles) < 0) or radiance.min() < 0 or not 0 < angles[-1] <= 0.2:
+        raise InputError("the angles must rise from 0 to at most 200 mrad, and no radiance can be negative")
+    if angles[0] > 0:
+        angles, radiance = np.append(0.0, angles), np.append(radiance[0], radiance)
+    if not np.any(np.diff(angles) * (radiance[1:] + radiance[:-1])):
+        raise InputError("the table holds no light")
+    return SunShape(name, "table", 0.0, np.array([angles, radiance]))
+
+
+def jose(half_angle: float = DISC_RADIUS) -> SunShape:
+    """The limb-darkened disc of Jose, Solar Energy 1 (1957) 12-16."""
+    turns = np.linspace(0, np.pi / 2, 200)
+    return from_radiance(f"Jose, {1e3 * half_angle:g} mrad", half_angle * np.sin(turns), 1 + 1.5641 * np.cos(turns))
+
+
+def measured() -> SunShape:
+    """The profile with aureole that Dehesa Carrasco (master's thesis, UNAM, 2007) gives for DEFRAC."""
+    disc, aureole = np.linspace(0, 1, 150), np.geomspace(1, 50 / 4.653, 150)
+    radiance = np.concatenate([13.639e6 * (1 - (0.5051 * disc) ** 2 - (0.9499 * disc) ** 8), 72_200 * aureole**-2])
+    return from_radiance("measured profile", 4.653e-3 * np.concatenate([disc, aureole]), radiance)
+
+
+def named(shape: str, width_mrad: float | None, circumsolar_ratio: float) -> SunShape:
+    """A shape as users name it, with its usual width unless one is given."""
+    if shape in ("buie", "measured"):
+        if width_mrad is not None:
+            raise InputError(f"the {shape} sun has a fixed width")
+        return buie(circumsolar_ratio) if shape == "buie" else measured()
+    sized = {"pillbox": (pillbox, 4.65), "gaussian": (gaussian, 2.73), "jose": (jose, 4.65)}
+    if shape not in sized:
+        raise InputError(f"must be pillbox, gaussian, buie, jose or measured, not {shape!r}")
+    make, usual_mrad = sized[shape]
+    return make(1e-3 * (usual_mrad if width_mrad is None else width_mrad))
 
 
 def buie(circumsolar_ratio: float) -> SunShape:
@@ -51,7 +94,7 @@ def buie(circumsolar_ratio: float) -> SunShape:
     """
     if not 0.001 <= circumsolar_ratio <= 0.6:
         raise InputError(f"must be from 0.001 to 0.6, not {circumsolar_ratio}", place="circumsolar ratio")
-    disc_mrad, aureole_mrad = np.linspace(0, 4.65, 2000), np.geomspace(4.65, 43.6, 2000)
+    disc_mrad, aureole_mrad = np.linspace(0, 4.65, 250), np.geomspace(4.65, 43.6, 250)
     disc = np.cos(0.326 * disc_mrad) / np.cos(0.308 * disc_mrad)
 
     def aureole(chi: Array) -> Array:

@@ -1,114 +1,187 @@
-"""A scene as the flat arrays that the compiled kernels read.
+"""A scene as the flat arrays that the compiled kernels read."""
 
-Everything about an element is stated in its own frame. The large offsets of a wide field are thus
-subtracted here, in double precision, and the kernels can work in single.
-"""
-
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.geometry.frames import upright_frame
-from heliofringe.tracing.obstructions import OBSTRUCTION, ElementBounds, find_obstructions
-from heliofringe.tracing.scene import GridSurface, Paraboloid, Scene, Surface
-from heliofringe.tracing.sunshape import gaussian
+from heliofringe.tracing.apertures import Aperture, Polygon, Rectangle, Sector
+from heliofringe.tracing.extents import extent
+from heliofringe.tracing.hierarchy import NODE, build_hierarchy
+from heliofringe.tracing.map_frame import MapFrame, box_corners
+from heliofringe.tracing.optics import AngleTable, Face, Optics
+from heliofringe.tracing.scene import Scene
+from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, Surface, Torus
 
-PARABOLOID, GRID = 0, 1
-SURFACE = np.dtype(
-    [("kind", "i4"), ("rows", "i4"), ("columns", "i4"), ("first_node", "i8"), ("curvature", "f4", 2)], align=True
-)
-ELEMENT = np.dtype(
-    [
-        ("surface", "i4"),
-        ("size", "f4", 2),
-        ("area", "f8"),
-        ("reflectivity", "f8"),
-        ("slope_error", "f4"),
-        ("specularity", "f4"),
-        ("sun_axes", "f4", (3, 3)),  # rows: two directions across the sunlight, and towards the sun
-        ("to_receiver", "f4", (3, 4)),  # turn and shift into the receiver's frame
-        ("first_obstruction", "i8"),
-        ("obstructions", "i8"),
-    ],
-    align=True,
-)
+Item = TypeVar("Item", bound=Hashable)
+
+QUADRIC, TORUS, CPC, PROFILE, GRID = range(5)
+RECTANGLE, SECTOR, POLYGON = range(3)
+GAUSSIAN, PILLBOX, DIFFUSE, TABULATED = range(4)
+ALONG_R, ALONG_X, ALONG_ABS_X = range(3)
+_DISTRIBUTIONS = {"gaussian": GAUSSIAN, "pillbox": PILLBOX, "diffuse": DIFFUSE, "table": TABULATED}
+
+
+def _record(**fields: str) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# A surface within an aperture. `terms` and `outline` hold each kind's numbers; `first` and the counts index `values`.
+SHAPE = _record(
+    kind="i4", aperture="i4", terms="5f8", outline="12f8", corners="i4", rows="i4", columns="i4", first="i8",
+    low="3f8", high="3f8", steepness="f8", area="f8",
+)  # fmt: skip
+FACE = _record(
+    passes="f8", first_row="i4", rows="i4", stepped="?", refracts="?", distribution="i4",
+    slope_error="f8", specularity="f8", index_ratio="f8",
+)  # fmt: skip
+ELEMENT = _record(origin="3f8", axes="(3,3)f8", shape="i4", faces="2i4", receives="?")  # axes are rows
+STAGE = _record(first_node="i4", end_node="i4", virtual="?", multi_hit="?", trace_through="?")
+SETTING = _record(
+    sun_axes="(3,3)f8", sun_kind="i4", sun_width="f8", attenuation="f8", first_shade="i4", end_shade="i4",
+    map_origin="3f8", map_axes="(3,3)f8", map_size="2f8", map_radius="f8",
+)  # fmt: skip
 
 
 class Tables(NamedTuple):
-    elements: Array
-    surfaces: Array
-    nodes: Array  # (node, 4) z, dz/dx, dz/dy and a spare, of every grid surface in turn
-    obstructions: Array
+    setting: Array  # one record
+    stages: Array
+    elements: Array  # every stage's in turn, then the shades
+    shapes: Array
+    faces: Array
+    values: Array  # (n, 4) z, two slopes and a spare, of every grid and profile in turn
+    angle_rows: Array  # (n, 2) of every angle table in turn
+    nodes: Array  # a hierarchy for what casts shadows, and one for each stage
     sun_squares: Array  # quantiles of the squared angle
-    normal_squares: Array  # the same for a unit Gaussian
-    shares: Array  # (element + 1,) running share of the rays
 
 
-def pack(scene: Scene) -> Tables:
-    from_sun = upright_frame(scene.sun.direction)
-    origins = np.array([element.origin for element in scene.elements], float)
-    frames = np.array([element.frame for element in scene.elements], float)
-    shared = {id(element.surface): element.surface for element in scene.elements}
-    numbers = {key: number for number, key in enumerate(shared)}
-    surfaces, nodes = _pack_surfaces(list(shared.values()))
+def pack(scene: Scene, receiver: MapFrame) -> Tables:
+    members = [element for stage in scene.stages for element in stage.elements] + list(scene.shades)
+    shapes, shape_numbers = _distinct((element.surface, element.aperture) for element in members)
+    optics, optics_numbers = _distinct(element.optics for element in members)
+    shape_table, values = _pack_shapes(shapes)
+    faces, angle_rows = _pack_faces(optics)
+    elements = np.zeros(len(members), ELEMENT)
+    elements["origin"] = np.array([element.origin for element in members])
+    elements["axes"] = np.array([element.frame for element in members]).transpose(0, 2, 1)
+    elements["shape"], elements["faces"] = shape_numbers, 2 * optics_numbers[:, None] + [0, 1]
+    elements["receives"] = [element.receives for element in members]
 
-    elements = np.zeros(len(origins), ELEMENT)
-    elements["surface"] = [numbers[id(element.surface)] for element in scene.elements]
-    sizes = np.array([element.size_m for element in scene.elements], float)
-    elements["size"], elements["area"] = sizes, sizes.prod(axis=1)
-    for name in ("reflectivity", "slope_error", "specularity"):
-        elements[name] = [getattr(element.optics, name) for element in scene.elements]
-    elements["sun_axes"] = from_sun.T @ frames
-    receiver = scene.receiver
-    elements["to_receiver"][..., :3] = receiver.frame.T @ frames
-    elements["to_receiver"][..., 3] = (origins - receiver.centre_m) @ receiver.frame
+    corners = element_corners(elements, shape_table)
+    boxes = np.stack([corners.min(axis=1) - 1e-7, corners.max(axis=1) + 1e-7], axis=1)
+    ends = np.cumsum([len(stage.elements) for stage in scene.stages])
+    stages, nodes = np.zeros(len(ends), STAGE), [np.zeros(0, NODE)]
 
-    normal = gaussian(1.0)
-    heights, steepness = _extents(surfaces, nodes, elements["surface"], sizes)
-    scatter = normal.largest_angle * (2 * elements["slope_error"] + elements["specularity"])
-    bounds = ElementBounds(origins, frames, sizes, heights, 2 * steepness + scatter)
-    obstructions = np.zeros(0, OBSTRUCTION)
-    if scene.obstruction:
-        obstructions = find_obstructions(bounds, scene.sun.direction, scene.sun.shape.largest_angle)
-    elements["obstructions"] = np.bincount(obstructions["source"], minlength=len(elements))
-    elements["first_obstruction"] = np.cumsum(elements["obstructions"]) - elements["obstructions"]
+    def add_hierarchy(chosen: Array) -> tuple[int, int]:
+        first = sum(map(len, nodes))
+        nodes.append(build_hierarchy(boxes, chosen, first))
+        return first, first + len(nodes[-1])
 
-    # Rays are shared out by the sunlight that each element can catch, so that they weigh about the same.
-    catch = elements["area"] * np.maximum(elements["sun_axes"][:, 2, 2] + steepness, 1e-6)
-    shares = np.concatenate([[0.0], np.cumsum(catch)])
-    squares = (shape.squared_angles.astype(np.float32) for shape in (scene.sun.shape, normal))
-    return Tables(elements, surfaces, nodes, obstructions, next(squares), next(squares), shares / shares[-1])
+    for number, (stage, end) in enumerate(zip(scene.stages, ends, strict=True)):
+        span = add_hierarchy(np.arange(end - len(stage.elements), end))
+        stages[number] = (*span, stage.virtual, stage.multi_hit, stage.trace_through)
+    casting = np.concatenate([sunlit_elements(scene), np.arange(ends[-1], len(members))])
+    shade_span = stages[0].item()[:2]
+    if not scene.shading or not np.array_equal(casting, np.arange(ends[0])):
+        shade_span = add_hierarchy(casting if scene.shading else casting[:0])
 
-
-def _pack_surfaces(surfaces: list[Surface]) -> tuple[Array, Array]:
-    records, grids, count = np.zeros(len(surfaces), SURFACE), [np.zeros((0, 4), np.float32)], 0
-    for index, surface in enumerate(surfaces):
-        if isinstance(surface, Paraboloid):
-            records[index] = (PARABOLOID, 0, 0, 0, (surface.curvature_x, surface.curvature_y))
-        else:
-            grid = _padded_nodes(surface)
-            records[index] = (GRID, *surface.z_m.shape, count, (0.0, 0.0))
-            grids.append(grid.reshape(-1, 4))
-            count += len(grids[-1])
-    return records, np.concatenate(grids)
+    sun, across = scene.sun.shape, _square_to(scene.sun.direction)
+    sun_axes = [across, np.cross(scene.sun.direction, across), scene.sun.direction]
+    light = (sun_axes, _DISTRIBUTIONS[sun.kind], sun.width, scene.attenuation_per_m, *shade_span)
+    setting = np.array([(*light, receiver.origin, receiver.frame.T, receiver.size_m, receiver.radius_m)], SETTING)
+    squares = sun.squared_angles.astype(np.float32)
+    return Tables(setting, stages, elements, shape_table, faces, values, angle_rows, np.concatenate(nodes, dtype=NODE), squares)
 
 
-def _padded_nodes(surface: GridSurface) -> Array:
+def sunlit_elements(scene: Scene) -> Array:
+    return np.flatnonzero([element.sunlit for element in scene.stages[0].elements])
+
+
+def element_corners(elements: Array, shapes: Array) -> Array:
+    """(element, 8, 3) the corners of each one's box, in the scene frame."""
+    local = box_corners(np.stack([shapes["low"], shapes["high"]], axis=1))[elements["shape"]]
+    return elements["origin"][:, None] + local @ elements["axes"]
+
+
+def _square_to(direction: Array) -> Array:
+    across = np.cross(np.eye(3)[np.abs(direction).argmin()], direction)
+    return across / np.linalg.norm(across)
+
+
+def _distinct(items: Iterable[Item]) -> tuple[list[Item], Array]:
+    numbers: dict[Item, int] = {}
+    indices = [numbers.setdefault(item, len(numbers)) for item in items]
+    return list(numbers), np.array(indices)
+
+
+def _pack_shapes(shapes: list[tuple[Surface, Aperture]]) -> tuple[Array, Array]:
+    table = np.zeros(len(shapes), SHAPE)
+    sizes = [_value_count(surface) for surface, _ in shapes]
+    table["first"], values = np.cumsum(sizes) - sizes, np.zeros((sum(sizes), 4), np.float32)
+    for record, size, (surface, aperture) in zip(table, sizes, shapes, strict=True):
+        (record["low"], record["high"]), record["steepness"] = extent(surface, aperture)
+        record["area"] = aperture.area
+        record["aperture"], outline = _outline(aperture)
+        record["outline"][: len(outline)], record["corners"] = outline, len(outline) // 2
+        own = values[record["first"] : record["first"] + size]
+        terms: tuple[float, ...] = ()
+        match surface:
+            case Quadric():
+                record["kind"], terms = QUADRIC, (surface.a, surface.b, surface.c, surface.d, surface.closed)
+            case Torus():
+                record["kind"], terms = TORUS, (surface.ring_radius, surface.tube_radius)
+            case CpcWall():
+                sin, cos = np.sin(surface.acceptance), np.cos(surface.acceptance)
+                record["kind"], terms = CPC, (sin, cos, surface.exit_half_width, surface.round)
+            case Profile():
+                record["kind"], record["columns"] = PROFILE, size
+                terms = (surface.start, (surface.end - surface.start) / (size - 1), ("r", "x", "|x|").index(surface.along))
+                own[:, 0], own[:, 1] = surface.z_m, surface.slopes
+            case GridSurface():
+                record["kind"], (record["rows"], record["columns"]) = GRID, surface.z_m.shape
+                _fill_grid(own.reshape(record["rows"] + 2, -1, 4), surface)
+        record["terms"][: len(terms)] = terms
+    return table, values
+
+
+def _value_count(surface: Surface) -> int:
+    if isinstance(surface, GridSurface):
+        return (surface.z_m.shape[0] + 2) * (surface.z_m.shape[1] + 2)
+    return len(surface.z_m) if isinstance(surface, Profile) else 0
+
+
+def _fill_grid(values: Array, surface: GridSurface) -> None:
     """One more node all round, carried on in a straight line, lets interpolation reach the mirror's edge."""
-    nodes = np.dstack([surface.z_m, surface.slopes, np.zeros_like(surface.z_m)]).astype(np.float32)
-    return np.pad(nodes, ((1, 1), (1, 1), (0, 0)), mode="reflect", reflect_type="odd")
+    for index, part in enumerate([surface.z_m, surface.slopes[..., 0], surface.slopes[..., 1]]):
+        values[1:-1, 1:-1, index] = part
+    for lines in (values, values.swapaxes(0, 1)):
+        inner = min(2, len(lines) - 2)
+        lines[0], lines[-1] = 2 * lines[1] - lines[inner], 2 * lines[-2] - lines[-1 - inner]
 
 
-def _extents(surfaces: Array, nodes: Array, numbers: Array, sizes: Array) -> tuple[Array, Array]:
-    """Each element's lowest and highest z, and its steepest slope."""
-    edge_slopes = surfaces["curvature"][numbers] * sizes / 2
-    rises = edge_slopes * sizes / 4
-    heights = np.column_stack([rises.clip(max=0).sum(axis=1), rises.clip(min=0).sum(axis=1)])
-    steepness = np.linalg.norm(edge_slopes, axis=1)
-    for number in np.flatnonzero(surfaces["kind"] == GRID):
-        _, rows, columns, first, _ = surfaces[number].item()
-        z, along_x, along_y, _ = nodes[first : first + (rows + 2) * (columns + 2)].T
-        heights[numbers == number] = z.min(), z.max()
-        steepness[numbers == number] = np.sqrt(np.max(along_x**2 + along_y**2))
-    return heights, steepness
+def _outline(aperture: Aperture) -> tuple[int, Array]:
+    match aperture:
+        case Rectangle():
+            return RECTANGLE, np.zeros(0)  # the shape's box says it all
+        case Sector():
+            least_cos = np.cos(aperture.opening / 2) if aperture.opening < 2 * np.pi - 1e-9 else -2.0
+            return SECTOR, np.array([aperture.inner_radius**2, aperture.outer_radius**2, least_cos])
+        case Polygon():
+            return POLYGON, np.ravel(aperture.corners)
+
+
+def _pack_faces(optics: list[Optics]) -> tuple[Array, Array]:
+    """Each one's front, then its back."""
+    rows: list[tuple[float, float]] = []
+
+    def record(pair: Optics, face: Face, other: Face) -> tuple:
+        share, first = pair.passes(face), len(rows)
+        if isinstance(share, AngleTable):
+            rows.extend(zip(share.angles, share.values, strict=True))
+        table = (max(share.values), first, len(rows) - first, share.stepped) if isinstance(share, AngleTable) else (share, 0, 0, False)
+        errors = (_DISTRIBUTIONS[face.distribution], face.slope_error, face.specularity)
+        return (*table, pair.refracts, *errors, face.refractive_index / other.refractive_index)
+
+    faces = [record(pair, *sides) for pair in optics for sides in ((pair.front, pair.back), (pair.back, pair.front))]
+    return np.array(faces, FACE), np.array(rows, float).reshape(-1, 2)

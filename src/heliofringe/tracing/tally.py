@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 from heliofringe.arrays import Array
 
+# Entries of the kernels' sums. All but STRUCK are powers; the last six are moments of the received power.
+STRUCK, INCIDENT, DIRECT, SHADED, ABSORBED, BLOCKED, ATTENUATED, TRAPPED, RECEIVED = range(9)
+SUM_U, SUM_V, SUM_UU, SUM_VV, SUM_X, SUM_Z, SUMS = range(9, 16)
+
 
 @dataclass(frozen=True)
 class Losses:
@@ -13,6 +17,7 @@ class Losses:
     shading: float
     absorption: float
     blocking: float
+    attenuation: float
     spillage: float
 
 
@@ -21,8 +26,10 @@ class Tally:
     cell_power_w: Array  # (rows, columns) on the receiver, row 0 at the top
     power_w: float
     power_stderr_w: float
-    centroid_m: Array  # (2,) receiver coordinates, from the rays themselves
-    rms_width_m: Array  # (2,)
+    centroid_m: Array  # (3,) scene frame; this and the next two come from the rays, not the cells
+    centroid_uv_m: Array
+    rms_width_uv_m: Array
     losses_w: Losses
     rays: int
     seconds: float  # without compiling
+    warnings: tuple[str, ...]

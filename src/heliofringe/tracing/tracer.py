@@ -1,66 +1,130 @@
 """Trace a scene in parts, on any number of threads."""
 
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.tracing import kernel
+from heliofringe.tracing import tally
+from heliofringe.tracing.kernels import compiling, direct, general
+from heliofringe.tracing.map_frame import MapFrame
+from heliofringe.tracing.one_bounce import pack_mirrors
 from heliofringe.tracing.scene import Scene
+from heliofringe.tracing.sources import find_sources, sun_windows
 from heliofringe.tracing.tables import pack
 from heliofringe.tracing.tally import Losses, Tally
 from heliofringe.workers import SERIAL, Workers
 
 _REPLICATES = 16  # independent estimates, whose scatter gives the standard error
 _ROUNDING = 1e-7  # of single precision; no power is known better
-_PART_RAYS = 1 << 18
-_LARGEST_PART_RAYS = 1 << 23
-_MANY_PARTS = 256
+_PART_RAYS, _LARGEST_PART_RAYS, _MANY_PARTS = 1 << 18, 1 << 23, 256
+_PILOTS = (1 << 10, 1 << 15, 1 << 20)
+_MOST_TRAPPED = 0.01
 
 
-def trace(scene: Scene, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL) -> Tally:
-    """Bin `rays` rays in `shape` cells. The parts and their order depend on `rays` alone, never on the threads."""
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """A scene made ready for one of the two kernels."""
+
+    trace_part: Callable[..., None]
+    arguments: tuple[Any, ...]
+    mirror_area: float
+    all_strike: bool  # every ray that is started counts
+
+    def run(self, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL) -> tuple[Array, Array]:
+        """Cell powers and sums (replicate, SUMS) per unit of irradiance. The parts depend on `rays` alone."""
+        keys = np.random.SeedSequence(seed).generate_state(min(rays, _REPLICATES), np.uint64)
+        parts = max(min(-(-rays // _PART_RAYS), _MANY_PARTS), rays // _LARGEST_PART_RAYS)
+
+        def run_part(part: int) -> tuple[Array, Array]:
+            cells, sums = np.zeros(shape), np.zeros((len(keys), tally.SUMS))
+            self.trace_part(*self.arguments, rays, keys, part, parts, cells, sums)
+            return cells, sums
+
+        all_cells, all_sums = np.zeros(shape), np.zeros((len(keys), tally.SUMS))
+        for cells, sums in workers.map(run_part, range(parts), "Tracing", parts):
+            all_cells += cells
+            all_sums += sums
+        return all_cells, all_sums
+
+
+def trace(
+    scene: Scene, receiver: MapFrame, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL, *, fast: bool = True
+) -> Tally:
+    """Bin at least `rays` rays that strike the first stage in `shape` cells; fewer if none of a million arrives.
+
+    Without `fast`, the general kernel is used even where the one-bounce kernel applies.
+    """
     if rays < 1:
         raise InputError(f"must be at least 1, not {rays}", place="rays")
     if seed < 0:
         raise InputError(f"cannot be negative, and is {seed}", place="seed")
-    started = time.perf_counter()
-    tables, receiver = pack(scene), scene.receiver.size_m.astype(np.float32)
-    keys = np.random.SeedSequence(seed).generate_state(min(rays, _REPLICATES), np.uint64)
-    parts = max(min(-(-rays // _PART_RAYS), _MANY_PARTS), rays // _LARGEST_PART_RAYS)
+    with compiling.announced(workers) as compiler:
+        started = time.perf_counter()
+        plan = _plan(scene, receiver, fast)
+        cells, replicates = plan.run(shape, _rays_to_start(plan, rays), seed, workers)
+        seconds = time.perf_counter() - started - compiler.seconds
 
-    def run(part: int, rays: int = rays) -> tuple[Array, Array]:
-        flux, sums = np.zeros(shape), np.zeros((len(keys), kernel.SUMS))
-        kernel.trace_part(tables, receiver, rays, keys, part, parts, flux, sums)
-        return flux, sums
-
-    if not kernel.trace_part.signatures:
-        paused = time.perf_counter()
-        stage = "Loading the ray tracer (the first run compiles it)"
-        workers.report(stage, 0, 1)
-        run(0, len(keys))
-        workers.report(stage, 1, 1)
-        started += time.perf_counter() - paused
-
-    cell_power, replicates = np.zeros(shape), np.zeros((len(keys), kernel.SUMS))
-    for flux, sums in workers.map(run, range(parts), "Tracing", parts):
-        cell_power += flux
-        replicates += sums
-    cell_power *= scene.sun.irradiance_w_m2
-    replicates *= scene.sun.irradiance_w_m2
-    totals = replicates.sum(axis=0)
-    power = float(totals[kernel.RECEIVED])
-    scatter = replicates[:, kernel.RECEIVED].std(ddof=1) * np.sqrt(len(keys)) if len(keys) > 1 else power
-    moments = totals[kernel.SUM_U :] / power if power > 0 else np.full(4, np.nan)
-    available = scene.sun.irradiance_w_m2 * tables.elements["area"].sum()
+    irradiance, sums = scene.sun.irradiance_w_m2, replicates.sum(axis=0)
+    received, scatter = sums[tally.RECEIVED], replicates[:, tally.RECEIVED]
+    stderr = scatter.std(ddof=1) * np.sqrt(len(scatter)) if len(scatter) > 1 else received
+    u, v, uu, vv, x, z = sums[tally.SUM_U :] / received if received > 0 else np.full(6, np.nan)
+    lost = sums[[tally.SHADED, tally.ABSORBED, tally.BLOCKED, tally.ATTENUATED]]
+    cosine = plan.mirror_area + sums[tally.DIRECT] - sums[tally.INCIDENT]
+    losses = irradiance * np.array([cosine, *lost, max(sums[tally.INCIDENT] - lost.sum() - received, 0.0)])
+    trapped = sums[tally.TRAPPED] / max(sums[tally.INCIDENT], 1e-300)
+    warning = f"{trapped:.2%} of the light was given up after {general.MOST_HITS} hits, and counts as spillage."
     return Tally(
-        cell_power,
-        power,
-        float(np.hypot(scatter, _ROUNDING * power)),
-        moments[:2],
-        np.sqrt(np.maximum(moments[2:] - moments[:2] ** 2, 0)),
-        Losses(*(-np.diff([available, *totals[: kernel.RECEIVED + 1]])).tolist()),
-        rays,
-        time.perf_counter() - started,
+        irradiance * cells,
+        float(irradiance * received),
+        float(irradiance * np.hypot(stderr, _ROUNDING * received)),
+        receiver.origin + receiver.frame @ ([x, v, z] if receiver.radius_m else [u, v, z]),
+        np.array([u, v]),
+        np.sqrt(np.maximum([uu - u * u, vv - v * v], 0)),
+        Losses(*losses.tolist()),
+        min(rays, round(sums[tally.STRUCK])),
+        seconds,
+        (warning,) if trapped >= 1e-4 else (),
     )
+
+
+def ray_paths(scene: Scene, receiver: MapFrame, rays: int, seed: int, workers: Workers = SERIAL) -> Array:
+    """Rows of `general.LOG_COLUMNS` for `rays` rays that strike the first stage, in a random order."""
+    tables = pack(scene, receiver)
+    windows = sun_windows(scene, tables, find_sources(scene, tables))
+    with compiling.announced(workers):
+        return general.log_paths(tables, windows, rays, seed)
+
+
+def _plan(scene: Scene, receiver: MapFrame, fast: bool) -> _Plan:
+    tables = pack(scene, receiver)
+    sources = find_sources(scene, tables)
+    elements = tables.elements[sources]
+    area = float(tables.shapes["area"][elements["shape"][~elements["receives"]]].sum())
+    if fast and (mirrors := pack_mirrors(scene, tables, sources)) is not None:
+        return _Plan(direct.trace_part, (tables, mirrors), area, not np.diff(mirrors.spans)[::2].any())
+    return _Plan(general.trace_part, (tables, sun_windows(scene, tables, sources)), area, False)
+
+
+def _rays_to_start(plan: _Plan, rays: int) -> int:
+    """Small trials find the share of rays that strike, and scenes that would never end or never deliver."""
+    for pilot in _PILOTS:
+        sums = plan.run((1, 1), pilot, 0)[1].sum(axis=0)
+        struck = sums[tally.STRUCK]
+        if sums[tally.TRAPPED] > _MOST_TRAPPED * sums[tally.INCIDENT] and struck > 100:
+            raise InputError(
+                f"rays never leave: {sums[tally.TRAPPED] / sums[tally.INCIDENT]:.0%} of the light still bounces after "
+                f"{general.MOST_HITS} hits; look for a closed space whose walls absorb nothing"
+            )
+        if sums[tally.RECEIVED] > 0 and (plan.all_strike or struck > 4000):
+            break
+    if sums[tally.RECEIVED] == 0:
+        return pilot if struck else 1
+    if plan.all_strike:
+        return rays
+    doubt = 3 * np.sqrt((1 - struck / pilot) / struck + 1 / struck**2) + 3 / np.sqrt(rays) * np.sqrt(1 - struck / pilot)
+    return int(np.ceil(rays * pilot / struck * (1 + doubt + 1e-3)))

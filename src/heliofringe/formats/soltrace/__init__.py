@@ -1,0 +1,1 @@
+"""SolTrace projects (.stinput) and their surface files."""

@@ -1,0 +1,145 @@
+"""Write a scene as a SolTrace project. What SolTrace cannot hold is refused by name."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from heliofringe.errors import InputError
+from heliofringe.formats.files import write_text
+from heliofringe.formats.soltrace.element_shapes import analytic_fields, aperture_fields
+from heliofringe.formats.soltrace.frames import z_rotation_deg
+from heliofringe.formats.soltrace.reading import DISTRIBUTIONS
+from heliofringe.formats.soltrace.surface_files import LETTERS, fed_text
+from heliofringe.geometry.frames import roll_rotation
+from heliofringe.tracing.apertures import Rectangle, Sector
+from heliofringe.tracing.optics import AngleTable, Face, Optics
+from heliofringe.tracing.scene import Element, Scene, Stage, Sun, with_default_receivers
+from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, SurfaceFile
+
+_AIM_DISTANCE = 1000.0  # far, so that the desktop program's six digits keep the direction
+_FED_NODES = (24, 96)  # fewest and most along a side
+
+
+def write_project(path: Path, scene: Scene) -> None:
+    """Surface files go beside it, named after it."""
+    if scene.shades:
+        raise InputError("SolTrace has no element that only casts a shadow; leave out the tower's and the receiver's")
+    if scene.attenuation_per_m:
+        raise InputError("SolTrace has no atmospheric attenuation; set it to 0")
+    writer = _Writer(re.sub(r"[^\w-]", "_", path.stem, flags=re.ASCII))
+    stages = _stages(scene)
+    body = [_row("STAGE LIST COUNT", len(stages)), *(line for stage in stages for line in writer.stage(stage))]
+    optics = [_row("OPTICS LIST COUNT", len(writer.optics))]
+    for pair, name in writer.optics.items():
+        optics += [_row("OPTICAL PAIR", name), *_face(pair.front), *_face(pair.back)]
+    for source, name in writer.files.items():
+        write_text(path.with_name(name), source.text)
+    write_text(path, "\n".join(["# SOLTRACE VERSION 3.1.0 INPUT FILE", *_sun(scene.sun), *optics, *body, ""]))
+
+
+def _row(*fields: object) -> str:
+    return "\t".join(f"{field + 0.0:.14g}" if isinstance(field, float) else str(int(field) if isinstance(field, bool) else field) for field in fields)
+
+
+def _stages(scene: Scene) -> list[Stage]:
+    """A receiver that the sun passes through gets a stage of its own."""
+    first, *later = scene.stages
+    lit, unlit = (tuple(element for element in first.elements if element.sunlit == flag) for flag in (True, False))
+    stages = [replace(first, elements=lit), *([Stage(unlit, name="receiver")] if unlit else []), *later]
+    unmarked = tuple(replace(stage, elements=tuple(replace(e, receives=False) for e in stage.elements)) for stage in stages)
+    marks = ([e.receives for stage in each for e in stage.elements] for each in (stages, with_default_receivers(unmarked)))
+    if next(marks) != next(marks) or not all(element.receives for element in unlit):
+        raise InputError("a project's receivers are the absorbers of its last stage, and this scene's are others")
+    return stages
+
+
+def _sun(sun: Sun) -> list[str]:
+    shape, width = sun.shape, 1e3 * sun.shape.width
+    rows = [] if shape.radiance is None else (shape.radiance.T * [1e3, 1 / shape.radiance[1].max()]).tolist()
+    letter = {"gaussian": "g", "pillbox": "p", "table": "d"}[shape.kind]
+    return [
+        _row("SUN", "PTSRC", 0, "SHAPE", letter, "SIGMA", width, "HALFWIDTH", width),
+        _row("XYZ", *sun.direction.tolist(), "USELDH", 0, "LDH", 0, 0, 0),
+        _row("USER SHAPE DATA", len(rows)),
+        *(_row(*row) for row in rows),
+    ]
+
+
+def _face(face: Face) -> list[str]:
+    tables = [_table_rows(share) for share in (face.reflectivity, face.transmissivity)]
+    shares = [share.values[0] if isinstance(share, AngleTable) else share for share in (face.reflectivity, face.transmissivity)]
+    letter = next(letter for letter, name in DISTRIBUTIONS.items() if name == face.distribution)
+    errors = [1e3 * face.slope_error, 1e3 * face.specularity]
+    switches = [part for rows in tables for part in (bool(rows), len(rows))] if any(tables) else []
+    return [_row("OPTICAL", letter, 3, 1, 4, *shares, *errors, face.refractive_index, *[0] * 5, *switches), *tables[0], *tables[1]]
+
+
+def _table_rows(share: float | AngleTable) -> list[str]:
+    if not isinstance(share, AngleTable):
+        return []
+    angles, values = np.array(share.angles), np.array(share.values)
+    if not share.stepped:  # SolTrace does not interpolate, so it gets a row for every degree
+        angles = np.union1d(angles, np.radians(np.arange(91)))
+        values = np.interp(angles, share.angles, share.values)
+    return [f"{1e3 * angle:.12g} {value:.12g}" for angle, value in zip(angles, values, strict=True)]
+
+
+def _within_soltraces_reach(element: Element) -> Element:
+    """The same mirror in a form that SolTrace traces rightly: concave, and more curved along x than y."""
+    surface, aperture = element.surface, element.aperture
+    symmetric = aperture.centre_x == 0 if isinstance(aperture, Rectangle) else isinstance(aperture, Sector) and aperture.opening == 2 * np.pi
+    if not isinstance(surface, Quadric) or surface.d == 0 or 0 <= surface.b <= surface.a:
+        return element
+    if surface.a * surface.b < 0 or not symmetric:
+        raise InputError("SolTrace loses rays on a saddle, and on this convex or y-curved surface with such an aperture")
+    if min(surface.a, surface.b) < 0:
+        optics = replace(element.optics, front=element.optics.back, back=element.optics.front)
+        flipped = Quadric(-surface.a, -surface.b, -surface.c)
+        return _within_soltraces_reach(replace(element, frame=element.frame * [1, -1, -1], surface=flipped, optics=optics))
+    aperture = Rectangle(aperture.height, aperture.width) if isinstance(aperture, Rectangle) else aperture
+    turned = Quadric(surface.b, surface.a, surface.c)
+    return replace(element, frame=element.frame @ roll_rotation(np.pi / 2), aperture=aperture, surface=turned)
+
+
+@dataclass
+class _Writer:
+    stem: str
+    optics: dict[Optics, str] = field(default_factory=dict)
+    files: dict[SurfaceFile, str] = field(default_factory=dict)
+    sampled: dict[GridSurface, SurfaceFile] = field(default_factory=dict)
+
+    def stage(self, stage: Stage) -> list[str]:
+        header = ["STAGE", "XYZ", 0, 0, 0, "AIM", 0, 0, 1, "ZROT", 0, "VIRTUAL", stage.virtual, "MULTIHIT", stage.multi_hit]
+        header += ["ELEMENTS", len(stage.elements), "TRACETHROUGH", stage.trace_through]
+        name = " ".join(stage.name.split())[:200] or "stage"
+        return [_row(*header), name, *(self._element(_within_soltraces_reach(element)) for element in stage.elements)]
+
+    def _element(self, element: Element) -> str:
+        aperture, surface, file = element.aperture, element.surface, ""
+        if isinstance(surface, CpcWall):
+            raise InputError("SolTrace has no CPC surface")
+        if isinstance(surface, GridSurface | Profile):
+            source = surface.source or self._sampled(element)
+            file = self.files.setdefault(source, f"{self.stem}_{len(self.files) + 1}{source.suffix}")
+            outline = aperture_fields(aperture, strip=isinstance(surface, Profile) and surface.along != "r")
+            if source.suffix == ".csi" and outline[0] == "c":
+                outline = "a", [0.0, outline[1][0] / 2, 360.0]
+            shape: tuple[str, list[float], str, list[float]] = (*outline, LETTERS[source.suffix], [])
+        else:
+            shape = analytic_fields(aperture, surface)
+        name = self.optics.setdefault(replace(element.optics, refracts=False), f"optics {len(self.optics) + 1}")
+        # The rotation goes with the direction as it will be read back, to its last digit.
+        origin, aim = (np.array(_row(*point.tolist()).split(), float) for point in (element.origin, element.origin + _AIM_DISTANCE * element.frame[:, 2]))
+        turn = z_rotation_deg((aim - origin) / np.linalg.norm(aim - origin), element.frame[:, 0])
+        outline_fields, surface_fields = ([letter, *[*terms, *[0] * 8][:8]] for letter, terms in (shape[:2], shape[2:]))
+        return _row(1, *origin.tolist(), *aim.tolist(), turn, *outline_fields, *surface_fields, file, name, 1 if element.optics.refracts else 2, "")
+
+    def _sampled(self, element: Element) -> SurfaceFile:
+        surface = element.surface
+        assert isinstance(surface, GridSurface)
+        if surface not in self.sampled:
+            nodes = int(np.clip(len(surface.z_m) + 1, *_FED_NODES))
+            self.sampled[surface] = SurfaceFile(".fed", fed_text(surface, element.aperture, nodes))
+        return self.sampled[surface]

@@ -1,0 +1,139 @@
+"""Shapes of optical surfaces, each in its element's frame. The front faces +z; a tube's is its inside."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError
+from heliofringe.geometry.grids import cell_centres
+from heliofringe.tracing.apertures import Aperture, Sector
+
+_FUNCTION_CELLS = 512
+_PROFILE_NODES = 4097
+
+
+@dataclass(frozen=True)
+class Quadric:
+    """`a x² + b y² + c z² = 2 d z`: the sheet through the origin, or all of it if `closed`. Flat by default."""
+
+    a: float = 0.0
+    b: float = 0.0
+    c: float = 0.0
+    d: float = 1.0
+    closed: bool = False
+
+
+def conic(curvature: float, kappa: float, *, trough: bool = False) -> Quadric:
+    """`kappa` is the conic constant plus one: 1 for a sphere, 0 for a paraboloid."""
+    return Quadric(curvature, 0.0 if trough else curvature, kappa * curvature)
+
+
+def cone(half_angle: float) -> Quadric:
+    return Quadric(1.0, 1.0, -float(np.tan(half_angle)) ** 2, 0.0)
+
+
+def cylinder(radius: float) -> Quadric:
+    """Its axis runs along y through (0, 0, radius)."""
+    return Quadric(1 / radius, 0.0, 1 / radius, closed=True)
+
+
+@dataclass(frozen=True)
+class Torus:
+    """About the z axis, resting on z = 0."""
+
+    ring_radius: float
+    tube_radius: float
+
+
+@dataclass(frozen=True)
+class CpcWall:
+    """The wall of a compound parabolic concentrator, from its exit at z = 0 up to `height`."""
+
+    acceptance: float  # half-angle
+    exit_half_width: float
+    height: float
+    round: bool  # else a trough along y
+
+
+@dataclass(frozen=True)
+class SurfaceFile:
+    """The file that a surface was read from, kept so that a project is written back without loss."""
+
+    suffix: str
+    text: str = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Heights and slopes at even steps from `start` to `end` of the radius, of x, or of |x|."""
+
+    along: Literal["r", "x", "|x|"]
+    start: float
+    end: float
+    z_m: Array
+    slopes: Array
+    source: SurfaceFile | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class GridSurface:
+    """Heights and slopes at the centres of even cells over the aperture's bounds, row 0 at the top."""
+
+    z_m: Array  # (rows, columns)
+    slopes: Array  # (rows, columns, 2)
+    source: SurfaceFile | None = None
+
+
+Surface = Quadric | Torus | CpcWall | Profile | GridSurface
+FLAT = Quadric()
+
+
+def grid_points(aperture: Aperture, cells: int) -> Array:
+    """(cells, cells, 2) the places at which a GridSurface on this aperture has its values."""
+    low, high = aperture.bounds
+    return cell_centres(high - low, cells, cells) + (low + high) / 2
+
+
+def profile_places(aperture: Aperture, along: str) -> Array:
+    """The even steps at which a Profile on this aperture has its values."""
+    low, high = aperture.bounds
+    if along == "x":
+        return np.linspace(low[0], high[0], _PROFILE_NODES)
+    if isinstance(aperture, Sector):
+        return np.linspace(aperture.inner_radius, aperture.outer_radius, _PROFILE_NODES)
+    reach = np.abs([low, high]).max(axis=0)
+    return np.linspace(0, reach[0] if along == "|x|" else np.linalg.norm(reach), _PROFILE_NODES)
+
+
+def from_function(height: Callable[[Array, Array], Array], aperture: Aperture) -> GridSurface:
+    """Tabulate z(x, y). It is called with arrays or, if it refuses them, with one point at a time."""
+    x, y = np.moveaxis(grid_points(aperture, _FUNCTION_CELLS), -1, 0)
+    step = 1e-5 * float(np.ptp(aperture.bounds, axis=0).max())
+
+    def at_point(x: float, y: float) -> float:
+        try:
+            return float(height(x, y))  # type: ignore[arg-type]
+        except (ValueError, ZeroDivisionError):
+            return np.nan
+
+    def evaluate(x: Array, y: Array) -> Array:
+        try:
+            return np.broadcast_to(np.asarray(height(x, y), float), x.shape)
+        except (TypeError, ValueError):
+            return np.vectorize(at_point)(x, y)
+
+    with np.errstate(all="ignore"):
+        rises = [evaluate(x + dx, y + dy) - evaluate(x - dx, y - dy) for dx, dy in step * np.eye(2)]
+        values = np.dstack([evaluate(x, y), *(rise / (2 * step) for rise in rises)])
+    undefined = ~np.isfinite(values).all(axis=2)
+    # The bounds' corners lie outside a round aperture, and there the function may well have no value.
+    outside = 1 - aperture.area / np.ptp(aperture.bounds, axis=0).prod()
+    if undefined.mean() > outside + 0.005:
+        raise InputError(f"the function has no finite value at x = {x[undefined][0]:.4g}, y = {y[undefined][0]:.4g}")
+    if undefined.any():
+        values = values[tuple(distance_transform_edt(undefined, return_distances=False, return_indices=True))]
+    return GridSurface(values[..., 0], values[..., 1:])
