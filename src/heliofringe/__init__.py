@@ -1,6 +1,7 @@
 """Deflectometry for solar-tower heliostats.
 
-The public API is the names below and the functions of `heliofringe.jobs`. All other modules are internal.
+The public API is the names below and those of `heliofringe.jobs` and `heliofringe.design`.
+All other modules are internal.
 """
 
 from typing import TYPE_CHECKING, Any

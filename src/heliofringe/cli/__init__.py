@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from heliofringe._version import __version__
-from heliofringe.cli import compare, demo, export, flux, import_sofast, measure
+from heliofringe.cli import compare, demo, design, export, flux, import_sofast, measure, trace
 from heliofringe.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -29,10 +29,11 @@ def _root(
     """Deflectometry for heliostats: from recorded fringes to canting, surfaces and the spot that they make."""
 
 
-for command in (demo.demo, measure.measure, export.export, flux.flux, compare.compare):
+for command in (demo.demo, measure.measure, export.export, flux.flux, compare.compare, trace.trace, trace.stinput):
     app.command()(command)
 importers.command()(import_sofast.sofast)
 app.add_typer(importers, name="import")
+app.add_typer(design.app, name="design")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -72,6 +72,12 @@ class FluxMap:
         widths, shares = self.intercept_curve(outline)
         return float(np.interp(intercept, shares, widths, right=np.nan))
 
+    def spot_radius(self, share: float = 0.95) -> float:
+        """Of the circle on the receiver's centre that holds this share of the received power."""
+        return (
+            self.width_for(share * self.power_w / self.sent_w) / 2 if self.power_w > 0 and not self.is_tube else np.nan
+        )
+
     def intercept_curve(self, outline: Outline = "circle") -> tuple[Array, Array]:
         """Rising widths, and the intercept of each."""
         (u, v), step = self.axes_m, self.cell_m.min() / 8
@@ -104,13 +110,21 @@ def usual_shape(receiver: MapFrame) -> tuple[int, int]:
     return max(rows, 40), max(columns, 40)
 
 
-def trace_flux(scene: Scene, cells: float | tuple[int, int] | None, rays: int, seed: int, workers: Workers = SERIAL) -> FluxMap:
+def trace_flux(
+    scene: Scene, cells: float | tuple[int, int] | None, rays: int, seed: int, workers: Workers = SERIAL
+) -> FluxMap:
     """`cells` is their size in metres, their (rows, columns), or None for the usual."""
     # Importing numba takes a while, and commands that only measure also use this module's types.
     from heliofringe.tracing.tracer import trace
 
     receiver = map_frame(scene)
-    shape = usual_shape(receiver) if cells is None else cells if isinstance(cells, tuple) else grid_shape(receiver.size_m, cells)
+    shape = (
+        usual_shape(receiver)
+        if cells is None
+        else cells
+        if isinstance(cells, tuple)
+        else grid_shape(receiver.size_m, cells)
+    )
     if not 1 <= min(shape) <= max(shape) <= _MOST_CELLS:
         raise InputError(f"must be from 1 to {_MOST_CELLS} along each side", place="cells")
     tally = trace(scene, receiver, shape, rays, seed, workers)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
 from heliofringe.geometry.target import Target

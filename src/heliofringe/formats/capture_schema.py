@@ -1,7 +1,6 @@
 """The tables and keys of capture.toml, version 1."""
 
 import string
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -16,21 +15,18 @@ from heliofringe.formats.toml_tables import (
     Number,
     Pair,
     Positive,
+    Rising,
     Size,
     Table,
     TargetTable,
     Vector,
+    rising,
+    together,
 )
 from heliofringe.geometry.homography import turning_sense
 
 FORMAT = 1
 _MOST_FACETS = 1024
-
-
-def _rising(values: list[float]) -> list[float]:
-    if any(later <= earlier for earlier, later in pairwise(values)):
-        raise ValueError("each value must be larger than the one before")
-    return values
 
 
 def _frame_pattern(pattern: str) -> str:
@@ -50,19 +46,10 @@ def _clockwise_on_target(corners: list[list[float]]) -> list[list[float]]:
     return corners
 
 
-Rising = Annotated[list[Number], Field(min_length=2), AfterValidator(_rising)]
 Periods = Annotated[
-    list[Annotated[Positive, Field(le=4096)]], Field(min_length=1, max_length=16), AfterValidator(_rising)
+    list[Annotated[Positive, Field(le=4096)]], Field(min_length=1, max_length=16), AfterValidator(rising)
 ]
 Pattern = Annotated[FileName, AfterValidator(_frame_pattern)]
-
-
-def _together(table: Table, *keys: str) -> bool:
-    """Whether the keys are given; some without the others is an error."""
-    given = [getattr(table, key) is not None for key in keys]
-    if any(given) and not all(given):
-        raise ValueError(f"`{keys[given.index(True)]}` also needs `{keys[given.index(False)]}`")
-    return all(given)
 
 
 class SiteTable(Table):
@@ -134,7 +121,7 @@ class FringesTable(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _together(self, "response_counts", "response_levels")
+        together(self, "response_counts", "response_levels")
         if len(self.response_counts or []) != len(self.response_levels or []):
             raise ValueError("`response_counts` and `response_levels` must be equally long")
         return self
@@ -152,8 +139,8 @@ class ScreenTable(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         photos, grid = (
-            _together(self, "images", "target_corners_px"),
-            _together(self, "grid_x", "grid_y", "grid_points_m"),
+            together(self, "images", "target_corners_px"),
+            together(self, "grid_x", "grid_y", "grid_points_m"),
         )
         if (self.image_corners_m is not None) + photos + grid != 1:
             raise ValueError("give one of: `image_corners_m`; `images` with `target_corners_px`; a calibrated grid")

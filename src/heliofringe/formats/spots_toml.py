@@ -10,22 +10,19 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.toml_tables import Direction, FileName, ImageCorners, Table, TargetTable, read_tables
+from heliofringe.formats.toml_tables import (
+    Direction,
+    FileName,
+    ImageCorners,
+    Table,
+    TargetTable,
+    parse_time,
+    read_tables,
+)
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.target import Target
 
 FORMAT = 1
-
-
-def parse_time(value: object) -> datetime:
-    """A date and time with its UTC offset. None is ever guessed."""
-    try:
-        time = datetime.fromisoformat(value) if isinstance(value, str) else value
-    except ValueError:
-        time = None
-    if not isinstance(time, datetime) or time.utcoffset() is None:
-        raise InputError(f"'{value}' is not a date and time with a UTC offset, like 2026-06-21T12:10:00-07:00")
-    return time
 
 
 class _SpotTable(Table):

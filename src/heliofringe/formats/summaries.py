@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from heliofringe._version import __version__
+from heliofringe.arrays import Array
 from heliofringe.flux.comparison import Comparison, all_warnings
 from heliofringe.flux.maps import FluxMap, Outline
 from heliofringe.formats.files import write_text
@@ -62,12 +63,14 @@ def flux_summary(flux: FluxMap) -> dict[str, Any]:
         "rms_width_uv_m": flux.rms_width_uv_m,
         "rays": flux.rays,
         "trace_seconds": flux.trace_seconds,
+        "receiver": "tube" if flux.is_tube else "flat",
         "size_m": flux.size_m,
         "cell_m": flux.cell_m,
         "losses_w": asdict(flux.losses_w),
         "receiver_widths": [
             {"intercept": share, **{f"{outline}_m": flux.width_for(share, outline) for outline in _OUTLINES}}
             for share in (0.5, 0.68, 0.9, 0.95, 0.99)
+            if not flux.is_tube
         ],
         "warnings": flux.warnings,
     }
@@ -75,6 +78,15 @@ def flux_summary(flux: FluxMap) -> dict[str, Any]:
 
 def intercept_summary(flux: FluxMap, width_m: float) -> dict[str, float]:
     return {"width_m": width_m, **{outline: flux.intercept(width_m, outline) for outline in _OUTLINES}}
+
+
+def series_summary(columns: dict[str, Array]) -> dict[str, float]:
+    return {
+        "steps": len(columns["hours"]),
+        "energy_kwh": columns["energy_kwh"].sum(),
+        "energy_stderr_kwh": float(np.linalg.norm(columns["energy_stderr_kwh"])),
+        "direct_kwh_m2": columns["irradiance_w_m2"] @ columns["hours"] / 1e3,
+    }
 
 
 def comparison_summary(comparisons: list[Comparison]) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.flux.maps import FluxMap
 from heliofringe.formats.files import atomic
 from heliofringe.measurement.result import Measurement, Surfaces
 
@@ -53,21 +52,3 @@ def write_surfaces(path: Path, surfaces: Surfaces, facets: Iterable[int]) -> Non
 
     header = ["facet", "x_m", "y_m", "z_m", "slope_x", "slope_y", "filled"]
     write_csv(path, header, map(rows, facets), ["%d", "%.7f", "%.7f", "%.9f", "%.9f", "%.9f", "%d"])
-
-
-def write_profiles(path: Path, flux: FluxMap) -> None:
-    (u, across), (v, up) = flux.profiles()
-    values = np.full((max(len(u), len(v)), 4), np.nan)
-    values[: len(u), :2], values[: len(v), 2:] = np.column_stack([u, across]), np.column_stack([v, up])
-    write_csv(path, ["u_m", "flux_along_u_w_m2", "v_m", "flux_along_v_w_m2"], [values], ["%.6g"] * 4)
-
-
-def write_intercepts(path: Path, flux: FluxMap) -> None:
-    (widths, circle), (_, square) = flux.intercept_curve("circle"), flux.intercept_curve("square")
-    columns = {
-        "width_m": widths,
-        "encircled_power_w": circle * flux.sent_w,
-        "intercept_circle": circle,
-        "intercept_square": square,
-    }
-    write_columns(path, {name: (values[::4], "%.6g") for name, values in columns.items()})

@@ -1,19 +1,29 @@
 """Read a TOML file into validated tables, with errors that name the key."""
 
-import difflib
 import tomllib
-import typing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, ValidationError
 
-from heliofringe.errors import InputError
+from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import read_text
+from heliofringe.formats.toml_errors import describe, place_of
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.homography import turning_sense
 from heliofringe.geometry.target import Target
+
+
+def rising(values: list[float]) -> list[float]:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("each value must be larger than the one before")
+    return values
 
 
 def _not_zero(vector: list[float]) -> list[float]:
@@ -36,6 +46,7 @@ Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Size = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 Vector = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Direction = Annotated[Vector, AfterValidator(_not_zero)]
+Rising = Annotated[list[Number], Field(min_length=2), AfterValidator(rising)]
 Corners = Annotated[list[Pair], Field(min_length=4, max_length=4)]
 ImageCorners = Annotated[Corners, AfterValidator(_clockwise_in_image)]
 FileName = Annotated[
@@ -59,58 +70,84 @@ class TargetTable(Table):
 Document = TypeVar("Document", bound=Table)
 
 
+def together(table: Table, *keys: str) -> bool:
+    """Whether the keys are given; some without the others is an error."""
+    given = [getattr(table, key) is not None for key in keys]
+    if any(given) and not all(given):
+        raise InputError(f"`{keys[given.index(True)]}` also needs `{keys[given.index(False)]}`")
+    return all(given)
+
+
+def parse_time(value: object) -> datetime:
+    """A date and time with its UTC offset. None is ever guessed."""
+    try:
+        time = datetime.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        time = None
+    if not isinstance(time, datetime) or time.utcoffset() is None:
+        raise InputError(f"'{value}' is not a date and time with a UTC offset, like 2026-06-21T12:10:00-07:00")
+    return time
+
+
+@dataclass(frozen=True, eq=False)
+class TomlSource:
+    """Parsed TOML with the text that it came from; or tables made in Python, with no path and no text."""
+
+    data: Mapping[str, Any]
+    path: Path | None = None
+    text: str = ""
+
+    @classmethod
+    def read(cls, path: Path) -> "TomlSource":
+        text = read_text(path)
+        try:
+            return cls(tomllib.loads(text), path, text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}", file=path) from None
+
+    def validated(self, document: type[Document], newest_format: int) -> Document:
+        version = self.data.get("format")
+        if isinstance(version, int) and version > newest_format:
+            cause = f"version {version} needs a newer heliofringe; this one reads up to {newest_format}"
+            raise InputError(cause, file=self.path, place="format")
+        try:
+            return document.model_validate(self.data)
+        except ValidationError as failure:
+            # A misspelt key also shows as a missing one; the misspelling is the better clue.
+            problem = min(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+            place, cause = describe(document, self.text, dict(problem))
+            raise InputError(cause, file=self.path, place=place) from None
+
+    @contextmanager
+    def at(self, document: type[Table], *location: int | str) -> Iterator[None]:
+        """Blame errors on a table of the file."""
+        try:
+            yield
+        except InputError as error:
+            if error.file is None:
+                place = " ".join([place_of(document, self.text, location), error.place]).strip()
+                error.file, error.place = self.path, place
+            raise
+
+    def changed(self, changes: Mapping[str, float]) -> "TomlSource":
+        """With numbers set by dotted keys, such as `stages.1.elements.2.origin_m.3`; lists count from 1."""
+        data = self.data
+        for key, value in changes.items():
+            with blame(self.path, key):
+                data = _with_value(data, key.split("."), int(value) if float(value).is_integer() else float(value))
+        return replace(self, data=data)
+
+
+def _with_value(node: Any, keys: list[str], value: float) -> Any:
+    if not keys:
+        return value
+    key, *rest = keys
+    if isinstance(node, Mapping):
+        return {**node, key: _with_value(node.get(key, {}), rest, value)}
+    if not isinstance(node, list | tuple) or not key.isdecimal() or not 1 <= int(key) <= len(node):
+        raise InputError(f"there is no `{key}` at this place; lists count from 1")
+    return [_with_value(item, rest, value) if number == int(key) else item for number, item in enumerate(node, start=1)]
+
+
 def read_tables(path: Path, document: type[Document], newest_format: int) -> Document:
-    try:
-        data = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}", file=path) from None
-    version = data.get("format")
-    if isinstance(version, int) and version > newest_format:
-        cause = f"version {version} needs a newer heliofringe; this one reads up to {newest_format}"
-        raise InputError(cause, file=path, place="format")
-    try:
-        return document.model_validate(data)
-    except ValidationError as failure:
-        # A misspelt key also shows as a missing one; the misspelling is the better clue.
-        problem = min(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(_cause(document, dict(problem)), file=path, place=_place(document, problem["loc"])) from None
-
-
-def _inner_table(annotation: Any) -> type[Table] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Table):
-        return annotation
-    return next(filter(None, map(_inner_table, typing.get_args(annotation))), None)
-
-
-def _place(document: type[Table], location: tuple[int | str, ...]) -> str:
-    if not location:
-        return ""
-    head, *rest = location
-    field = document.model_fields.get(str(head))
-    keys = ".".join(part for part in rest if isinstance(part, str))
-    if field is None or _inner_table(field.annotation) is None:
-        return str(head)
-    if typing.get_origin(field.annotation) is not list:
-        return f"[{head}] {keys}".strip()
-    return f"[[{head}]] {int(rest[0]) + 1}, {keys}".strip(", ") if rest else f"[[{head}]]"
-
-
-def _cause(document: type[Table], problem: dict[str, Any]) -> str:
-    kind, context = problem["type"], problem.get("ctx", {})
-    if kind == "extra_forbidden":
-        table = document
-        for part in problem["loc"][:-1]:
-            if isinstance(part, str):
-                table = _inner_table(table.model_fields[part].annotation) or table
-        close = difflib.get_close_matches(problem["loc"][-1].lower(), table.model_fields, 1)
-        return "unknown key; " + (f"did you mean `{close[0]}`?" if close else f"known: {', '.join(table.model_fields)}")
-    if kind == "missing":
-        return "is required but missing"
-    if kind == "value_error":
-        return str(context["error"])
-    if kind in ("too_short", "too_long"):
-        bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        return f"needs {bound} entries, and has {context['actual_length']}"
-    if kind == "model_type":
-        return "should be a table"
-    return f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}"
+    return TomlSource.read(path).validated(document, newest_format)

@@ -22,7 +22,10 @@ def solar_time_direction(latitude_deg: float, day: float, solar_hour: float) -> 
     latitude, hour_angle = np.radians([latitude_deg, 15 * (solar_hour - 12)])
     declination = np.arcsin(0.39795 * np.cos(np.radians(0.98563 * (day - 173))))
     meridian, pole = np.cos(declination) * np.cos(hour_angle), np.sin(declination)
-    north, up = pole * np.cos(latitude) - meridian * np.sin(latitude), pole * np.sin(latitude) + meridian * np.cos(latitude)
+    north, up = (
+        pole * np.cos(latitude) - meridian * np.sin(latitude),
+        pole * np.sin(latitude) + meridian * np.cos(latitude),
+    )
     return np.array([-np.cos(declination) * np.sin(hour_angle), north, up])
 
 
@@ -31,7 +34,9 @@ def clear_sky_irradiance(elevation_deg: float, altitude_m: float = 0.0) -> float
     if elevation_deg <= 0:
         return 0.0
     zenith_deg = 90 - elevation_deg
-    air_mass = np.exp(-0.0001184 * altitude_m) / (np.cos(np.radians(zenith_deg)) + 0.5057 * (96.080 - zenith_deg) ** -1.634)
+    air_mass = np.exp(-0.0001184 * altitude_m) / (
+        np.cos(np.radians(zenith_deg)) + 0.5057 * (96.080 - zenith_deg) ** -1.634
+    )
     return float(1367 * 0.7 ** (air_mass**0.678))
 
 
@@ -50,3 +55,11 @@ def sun_direction(site: Site, time: datetime) -> Array:
             "check the UTC offset and the sign of the site's longitude"
         )
     return direction_from_deg(position["azimuth"], elevation_deg)
+
+
+def daylight_steps(latitude_deg: float, day: float, longest_hours: float) -> list[tuple[float, float]]:
+    """The middle (solar hour) and the length of equal steps from sunrise to sunset."""
+    noon, midnight = (solar_time_direction(latitude_deg, day, hour)[2] for hour in (12, 0))
+    daylight = 24 / np.pi * np.arccos(np.clip((noon + midnight) / min(midnight - noon, -1e-12), -1, 1))
+    count = int(np.ceil(daylight / longest_hours - 1e-9))
+    return [(12 + daylight * ((step + 0.5) / count - 0.5), daylight / count) for step in range(count)]

@@ -11,8 +11,12 @@ if TYPE_CHECKING:
     from heliofringe.jobs._flux import flux
     from heliofringe.jobs._import_sofast import import_sofast
     from heliofringe.jobs._measure import measure
+    from heliofringe.jobs._series import series
+    from heliofringe.jobs._sweep import sweep
+    from heliofringe.jobs._trace import trace
+    from heliofringe.jobs._write_stinput import write_stinput
 
-__all__ = ["compare", "demo", "export", "flux", "import_sofast", "measure"]
+__all__ = ["compare", "demo", "export", "flux", "import_sofast", "measure", "series", "sweep", "trace", "write_stinput"]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,12 +7,13 @@ import numpy as np
 from heliofringe.flux.maps import trace_flux
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene
 from heliofringe.formats.capture_toml import read_capture
+from heliofringe.formats.flux_files import write_flux_files
 from heliofringe.formats.spots_toml import read_spots
 from heliofringe.formats.summaries import comparison_summary, flux_summary, measurement_summary
 from heliofringe.jobs._common import AnyPath, finish, working
 from heliofringe.jobs._compare import compare_photos
 from heliofringe.jobs._export import export
-from heliofringe.jobs._flux import describe_conditions, sun_for, write_flux_files
+from heliofringe.jobs._flux import describe_conditions, sun_for
 from heliofringe.jobs._measure import solve, write_results
 from heliofringe.report.flux_report import comparison_findings, flux_findings
 from heliofringe.report.measurement_report import measurement_findings

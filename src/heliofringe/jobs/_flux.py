@@ -11,11 +11,10 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
 from heliofringe.flux.maps import FluxMap, trace_flux
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene, sun_shape
-from heliofringe.formats.files import make_folder, write_bytes
-from heliofringe.formats.images import encode_tiff
-from heliofringe.formats.spots_toml import parse_time
-from heliofringe.formats.summaries import FORMAT, flux_summary, intercept_summary
-from heliofringe.formats.tables import write_intercepts, write_profiles
+from heliofringe.formats.files import make_folder
+from heliofringe.formats.flux_files import write_flux_files
+from heliofringe.formats.summaries import flux_summary, intercept_summary
+from heliofringe.formats.toml_tables import parse_time
 from heliofringe.geometry.frames import azimuth_elevation_deg, unit
 from heliofringe.geometry.sun import sun_direction as sun_at
 from heliofringe.jobs._common import AnyPath, as_measurement, finish, working
@@ -103,10 +102,3 @@ def describe_conditions(time: datetime | None, sun: Array, settings: FluxSetting
         f"specularity {settings.specularity_mrad:g} mrad; shadows between facets "
         f"{'are' if settings.facet_shadows else 'are not'} traced."
     )
-
-
-def write_flux_files(out: Path, result: FluxMap) -> None:
-    metadata = {"format": FORMAT, "units": "W/m2", "size_m": result.size_m.tolist(), "first_row": "top"}
-    write_bytes(out / "flux.tif", encode_tiff(result.flux_w_m2.astype(np.float32), metadata))
-    write_profiles(out / "profiles.csv", result)
-    write_intercepts(out / "intercept.csv", result)

@@ -16,7 +16,7 @@ _BLUE, _ORANGE, _CYAN = "#0072b2", "#d55e00", "#5ce1ff"
 
 
 def flux_figure(flux: FluxMap) -> Figure:
-    figure = new_figure(height=4.8)
+    figure = new_figure(height=4.8, right=0.96)
     axes = figure.add_subplot(1, 2, 1)
     kilowatts, (u, v) = flux.flux_w_m2 / 1e3, flux.axes_m
     half_width, half_height = flux.size_m / 2
@@ -38,14 +38,32 @@ def flux_figure(flux: FluxMap) -> Figure:
 def profile_figure(flux: FluxMap) -> Figure:
     figure = new_figure(height=3.8)
     left, right = figure.subplots(1, 2)
+    if flux.is_tube or not 0.25 < flux.size_m[0] / flux.size_m[1] < 4:
+        for axes, (places, values), name in zip((left, right), flux.profiles(), "uv", strict=True):
+            axes.plot(places, values / 1e3, color=_BLUE)
+            axes.set(
+                title=f"Along {name}, through the centroid",
+                xlabel=f"{name} (m)",
+                ylabel="flux (kW/m²)",
+                ylim=(0, 1.08 * flux.peak_w_m2 / 1e3 or None),
+            )
+            axes.grid(alpha=0.3)
+        return figure
     for (places, values), name, colour, style in zip(flux.profiles(), "uv", (_BLUE, _ORANGE), ("-", "--"), strict=True):
         left.plot(places, values / 1e3, style, color=colour, label=f"along {name}")
     left.set(title="Through the centroid", xlabel="u or v (m)", ylabel="flux (kW/m²)", ylim=(0, None))
+    left.legend()
+    left.grid(alpha=0.3)
+    _draw_intercepts(right, flux)
+    return figure
+
+
+def _draw_intercepts(axes: Axes, flux: FluxMap) -> None:
     widths, circle = flux.intercept_curve("circle")
-    right.plot(widths, 100 * circle, color=_BLUE, label="circle")
-    right.plot(widths, 100 * flux.intercept_curve("square")[1], "--", color=_ORANGE, label="square")
+    axes.plot(widths, 100 * circle, color=_BLUE, label="circle")
+    axes.plot(widths, 100 * flux.intercept_curve("square")[1], "--", color=_ORANGE, label="square")
     enough = widths[np.searchsorted(circle, 0.999 * circle[-1])]
-    right.set(
+    axes.set(
         title="Centred on the receiver",
         xlabel="diameter or side (m)",
         ylabel="intercept (%)",
@@ -54,13 +72,11 @@ def profile_figure(flux: FluxMap) -> Figure:
     )
     if flux.sent_w > 0:
         per_percent = flux.sent_w / 1e5
-        right.secondary_yaxis(
+        axes.secondary_yaxis(
             "right", (lambda share: np.multiply(share, per_percent), lambda power: np.divide(power, per_percent))
         ).set_ylabel("enclosed power (kW)")
-    for axes in (left, right):
-        axes.legend()
-        axes.grid(alpha=0.3)
-    return figure
+    axes.legend()
+    axes.grid(alpha=0.3)
 
 
 def comparison_figure(comparison: Comparison) -> Figure:

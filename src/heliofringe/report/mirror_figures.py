@@ -65,7 +65,7 @@ def slope_figure(measurement: Measurement) -> Figure:
 
 def height_figure(measurement: Measurement) -> Figure:
     heliostat = measurement.heliostat
-    figure = new_figure(height=5.0)
+    figure = new_figure(height=5.0, right=0.96)
     heights = _height_errors_mm(measurement, measurement.surfaces.spfs)
     norm = Normalize(-_limit(heights), _limit(heights))
     flat = figure.add_subplot(1, 2, 1)
@@ -82,7 +82,7 @@ def height_figure(measurement: Measurement) -> Figure:
         x, y = np.moveaxis(xy + heliostat.facet_centres_m[facet, :2], -1, 0)
         solid.plot_surface(x, y, coarse[facet], cmap="viridis", norm=norm, antialiased=False)
     solid.set(xlabel="x (m)", ylabel="y (m)", zlabel="height (mm)")
-    solid.set_box_aspect((*heliostat.size_m, 0.25 * heliostat.size_m.max()), zoom=0.8)
+    solid.set_box_aspect((*heliostat.size_m, 0.25 * heliostat.size_m.max()), zoom=0.92)
     solid.locator_params(nbins=4)
     solid.view_init(42, -65)
     return figure

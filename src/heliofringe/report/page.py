@@ -8,6 +8,7 @@ from importlib.resources import files
 import jinja2
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from heliofringe._version import __version__
 
@@ -51,8 +52,9 @@ def render_page(title: str, findings: Findings, *, simulated: bool = False) -> s
     return template.render(title=title, findings=findings, simulated=simulated, version=__version__)
 
 
-def new_figure(width: float = 11.0, height: float = 4.6) -> Figure:
-    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+def new_figure(width: float = 11.0, height: float = 4.6, *, right: float = 1.0) -> Figure:
+    """The layout leaves no room for a 3D plot's z label, unless it ends before the `right` edge."""
+    return Figure(figsize=(width, height), dpi=110, layout=ConstrainedLayoutEngine(rect=(0, 0, right, 1)))
 
 
 def to_png(figure: Figure) -> bytes:

@@ -4,7 +4,6 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.flux.maps import trace_flux
-from heliofringe.geometry.frames import shortest_rotation, upright_frame
 from heliofringe.simulation.night import Night
 from heliofringe.simulation.render import render_spot, sight_of_target
 from heliofringe.simulation.rig import Sensor
@@ -21,7 +20,9 @@ def spot_photos(night: Night, sun_directions: list[Array], aims_m: Array) -> tup
     """The background, and a photo for each sun with the heliostat aimed at its (u, v) of `aims_m`."""
     mirror, target = night.mirror, night.target
     design, surfaces = mirror.design, map(GridSurface, *mirror.cell_means(96))
-    facets = facet_elements(design.facet_size_m, design.facet_centres_m, mirror.canting_normals, surfaces, Optics(Face(1.0)))
+    facets = facet_elements(
+        design.facet_size_m, design.facet_centres_m, mirror.canting_normals, surfaces, Optics(Face(1.0))
+    )
     maps = []
     for sun, aim in zip(sun_directions, aims_m, strict=True):
         stages = Stage(tracking(facets, mirror.centre_m, sun, target.to_site(aim))), target_stage(target)

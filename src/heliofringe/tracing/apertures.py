@@ -67,4 +67,6 @@ Aperture = Rectangle | Sector | Polygon
 def regular_polygon(sides: int, diameter: float) -> Polygon:
     """`diameter` is through the corners. One lies on +x if `sides` is even, else on +y."""
     angles = 2 * np.pi * np.arange(sides) / sides + np.pi / 2 * (sides % 2)
-    return Polygon(tuple((float(diameter / 2 * np.cos(angle)), float(diameter / 2 * np.sin(angle))) for angle in angles))
+    return Polygon(
+        tuple((float(diameter / 2 * np.cos(angle)), float(diameter / 2 * np.sin(angle))) for angle in angles)
+    )

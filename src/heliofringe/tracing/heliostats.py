@@ -19,7 +19,9 @@ def tracking_normal(centre: Array, sun_direction: Array, aim_point: Array) -> Ar
     return unit(sun_direction + unit(aim_point - centre))
 
 
-def facet_elements(size_m: Array, centres: Array, normals: Array, surfaces: Iterable[Surface], optics: Optics) -> list[Element]:
+def facet_elements(
+    size_m: Array, centres: Array, normals: Array, surfaces: Iterable[Surface], optics: Optics
+) -> list[Element]:
     """Facets in their heliostat's frame. Those whose normal is NaN are left out."""
     aperture = Rectangle(*size_m.tolist())
     return [

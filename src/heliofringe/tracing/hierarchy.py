@@ -16,7 +16,10 @@ def build_hierarchy(boxes: Array, elements: Array, first: int) -> Array:
     while len(elements):
         starts, runs = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
         low, high = boxes[elements, 0], boxes[elements, 1]
-        nodes["low"][places], nodes["high"][places] = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+        nodes["low"][places], nodes["high"][places] = (
+            np.minimum.reduceat(low, starts),
+            np.maximum.reduceat(high, starts),
+        )
         nodes["element"][places] = np.where(counts == 1, elements[starts], -1)
         nodes["skip"][places] = first + places + 2 * counts - 1
         spans = nodes["high"][places] - nodes["low"][places]

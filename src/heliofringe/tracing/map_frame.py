@@ -40,7 +40,9 @@ def map_frame(scene: Scene) -> MapFrame:
         return MapFrame(first.origin, first.frame, np.array([2 * np.pi * radius, box[1, 1] - box[0, 1]]), radius)
     # Of the element's own four quarter turns, the most nearly upright. A level one has north at the top.
     top = scene.up + 1e-3 * np.roll(scene.up, -1 if scene.up[2] else 1)
-    frame = max((first.frame @ roll_rotation(turn * np.pi / 2).round() for turn in range(4)), key=lambda axes: axes[:, 1] @ top)
+    frame = max(
+        (first.frame @ roll_rotation(turn * np.pi / 2).round() for turn in range(4)), key=lambda axes: axes[:, 1] @ top
+    )
     corners = np.concatenate(
         [each.origin + box_corners(extent(each.surface, each.aperture)[0]) @ each.frame.T for each in receivers]
     )

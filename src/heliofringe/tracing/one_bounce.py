@@ -10,9 +10,9 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.tracing.kernels import neighbours
-from heliofringe.tracing.sunshape import LARGEST_GAUSSIAN
 from heliofringe.tracing.scene import Scene
 from heliofringe.tracing.sources import running_shares
+from heliofringe.tracing.sunshape import LARGEST_GAUSSIAN
 from heliofringe.tracing.tables import GAUSSIAN, GRID, QUADRIC, RECTANGLE, Tables
 
 _SHALLOW = 0.1
@@ -66,7 +66,11 @@ def _is_simple(scene: Scene, tables: Tables, sources: Array) -> bool:
         return False
     receiver, shapes = tables.elements[len(scene.stages[0].elements)], tables.shapes
     c, d, closed = shapes["terms"].T[2:]
-    parabolic = (d == 1) & (closed == 0) & (np.abs(c) * (shapes["high"] - shapes["low"])[:, 2] * shapes["steepness"] < _SAME_SLOPE)
+    parabolic = (
+        (d == 1)
+        & (closed == 0)
+        & (np.abs(c) * (shapes["high"] - shapes["low"])[:, 2] * shapes["steepness"] < _SAME_SLOPE)
+    )
     centred = (shapes["aperture"] == RECTANGLE) & (shapes["low"][:, 0] == -shapes["high"][:, 0])
     shallow = ((shapes["kind"] == GRID) | (shapes["kind"] == QUADRIC) & parabolic) & (shapes["steepness"] < _SHALLOW)
     faces = tables.faces[tables.elements["faces"][sources, 0]]

@@ -80,5 +80,7 @@ def with_default_receivers(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
 
     last = stages[-1]
     chosen = [absorbs(element.optics) and not last.virtual for element in last.elements]
-    elements = (replace(element, receives=own or not any(chosen)) for element, own in zip(last.elements, chosen, strict=True))
+    elements = (
+        replace(element, receives=own or not any(chosen)) for element, own in zip(last.elements, chosen, strict=True)
+    )
     return (*stages[:-1], replace(last, elements=tuple(elements)))

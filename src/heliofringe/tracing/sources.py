@@ -11,6 +11,10 @@ from heliofringe.tracing.scene import Scene
 from heliofringe.tracing.tables import Tables, element_corners, sunlit_elements
 
 
+class NoSunlightError(InputError):
+    """Nothing in the first stage can pass sunlight on. In a sweep or a series that just means no power."""
+
+
 class Windows(NamedTuple):
     """For each source, a rectangle square to the sunlight that holds all that can strike it."""
 
@@ -32,7 +36,7 @@ def find_sources(scene: Scene, tables: Tables) -> Array:
     passing = np.any(shown & (tables.faces["passes"][elements["faces"]] > 0), axis=1)
     sources = lit[passing | elements["receives"] | scene.stages[0].virtual]
     if not len(sources):
-        raise InputError(
+        raise NoSunlightError(
             "no ray can reach the receiver: the sun sees only absorbing faces of the first stage; "
             "check its direction, the elements' aim, and which face reflects"
         )

@@ -33,7 +33,7 @@ def conic(curvature: float, kappa: float, *, trough: bool = False) -> Quadric:
 
 
 def cone(half_angle: float) -> Quadric:
-    return Quadric(1.0, 1.0, -float(np.tan(half_angle)) ** 2, 0.0)
+    return Quadric(1.0, 1.0, -(float(np.tan(half_angle)) ** 2), 0.0)
 
 
 def cylinder(radius: float) -> Quadric:

@@ -91,7 +91,9 @@ def pack(scene: Scene, receiver: MapFrame) -> Tables:
     light = (sun_axes, _DISTRIBUTIONS[sun.kind], sun.width, scene.attenuation_per_m, *shade_span)
     setting = np.array([(*light, receiver.origin, receiver.frame.T, receiver.size_m, receiver.radius_m)], SETTING)
     squares = sun.squared_angles.astype(np.float32)
-    return Tables(setting, stages, elements, shape_table, faces, values, angle_rows, np.concatenate(nodes, dtype=NODE), squares)
+    return Tables(
+        setting, stages, elements, shape_table, faces, values, angle_rows, np.concatenate(nodes, dtype=NODE), squares
+    )
 
 
 def sunlit_elements(scene: Scene) -> Array:
@@ -136,7 +138,11 @@ def _pack_shapes(shapes: list[tuple[Surface, Aperture]]) -> tuple[Array, Array]:
                 record["kind"], terms = CPC, (sin, cos, surface.exit_half_width, surface.round)
             case Profile():
                 record["kind"], record["columns"] = PROFILE, size
-                terms = (surface.start, (surface.end - surface.start) / (size - 1), ("r", "x", "|x|").index(surface.along))
+                terms = (
+                    surface.start,
+                    (surface.end - surface.start) / (size - 1),
+                    ("r", "x", "|x|").index(surface.along),
+                )
                 own[:, 0], own[:, 1] = surface.z_m, surface.slopes
             case GridSurface():
                 record["kind"], (record["rows"], record["columns"]) = GRID, surface.z_m.shape
@@ -179,7 +185,11 @@ def _pack_faces(optics: list[Optics]) -> tuple[Array, Array]:
         share, first = pair.passes(face), len(rows)
         if isinstance(share, AngleTable):
             rows.extend(zip(share.angles, share.values, strict=True))
-        table = (max(share.values), first, len(rows) - first, share.stepped) if isinstance(share, AngleTable) else (share, 0, 0, False)
+        table = (
+            (max(share.values), first, len(rows) - first, share.stepped)
+            if isinstance(share, AngleTable)
+            else (share, 0, 0, False)
+        )
         errors = (_DISTRIBUTIONS[face.distribution], face.slope_error, face.specularity)
         return (*table, pair.refracts, *errors, face.refractive_index / other.refractive_index)
 

@@ -11,7 +11,7 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.tracing import tally
 from heliofringe.tracing.kernels import compiling, direct, general
-from heliofringe.tracing.map_frame import MapFrame
+from heliofringe.tracing.map_frame import MapFrame, map_frame
 from heliofringe.tracing.one_bounce import pack_mirrors
 from heliofringe.tracing.scene import Scene
 from heliofringe.tracing.sources import find_sources, sun_windows
@@ -53,7 +53,14 @@ class _Plan:
 
 
 def trace(
-    scene: Scene, receiver: MapFrame, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL, *, fast: bool = True
+    scene: Scene,
+    receiver: MapFrame,
+    shape: tuple[int, int],
+    rays: int,
+    seed: int,
+    workers: Workers = SERIAL,
+    *,
+    fast: bool = True,
 ) -> Tally:
     """Bin at least `rays` rays that strike the first stage in `shape` cells; fewer if none of a million arrives.
 
@@ -92,12 +99,14 @@ def trace(
     )
 
 
-def ray_paths(scene: Scene, receiver: MapFrame, rays: int, seed: int, workers: Workers = SERIAL) -> Array:
-    """Rows of `general.LOG_COLUMNS` for `rays` rays that strike the first stage, in a random order."""
-    tables = pack(scene, receiver)
+def ray_paths(scene: Scene, rays: int, seed: int, workers: Workers = SERIAL) -> dict[str, Array]:
+    """The columns of rays.csv, for `rays` random rays that strike the first stage."""
+    tables = pack(scene, map_frame(scene))
     windows = sun_windows(scene, tables, find_sources(scene, tables))
     with compiling.announced(workers):
-        return general.log_paths(tables, windows, rays, seed)
+        columns = dict(zip(general.LOG_COLUMNS, general.log_paths(tables, windows, rays, seed).T, strict=True))
+    before = np.cumsum([0, 0, *(len(stage.elements) for stage in scene.stages)])
+    return columns | {"element": np.maximum(columns["element"] - before[columns["stage"].astype(int)], 0)}
 
 
 def _plan(scene: Scene, receiver: MapFrame, fast: bool) -> _Plan:

@@ -78,7 +78,9 @@ def _general(p: list[float], aperture: Aperture) -> Surface:
 def aperture_fields(aperture: Aperture, *, strip: bool) -> tuple[str, list[float]]:
     match aperture:
         case Rectangle(width, height, centre):
-            return ("l", [centre - width / 2, centre + width / 2, height]) if strip or centre else ("r", [width, height])
+            return (
+                ("l", [centre - width / 2, centre + width / 2, height]) if strip or centre else ("r", [width, height])
+            )
         case Sector(outer, inner, opening):
             whole = inner == 0 and opening == 2 * np.pi
             return ("c", [2 * outer]) if whole else ("a", [inner, outer, float(np.degrees(opening))])
@@ -104,4 +106,6 @@ def analytic_fields(aperture: Aperture, surface: Quadric | Torus) -> tuple[str, 
         return (*outline, "f", []) if surface == FLAT else (*outline, "p", [surface.a, surface.b])
     if trough != (outline[0] == "l"):
         return *outline, "g", [surface.a, surface.b, surface.c / surface.a]
-    return (*outline, "s", [surface.a]) if surface.c == surface.a else (*outline, "o", [surface.a, surface.c / surface.a])
+    return (
+        (*outline, "s", [surface.a]) if surface.c == surface.a else (*outline, "o", [surface.a, surface.c / surface.a])
+    )

@@ -51,7 +51,9 @@ class Lines:
         """A line of `count` numbers. A further `optional` ones are dropped."""
         fields = self.take(wanted).split()
         if not count <= len(fields) <= count + optional:
-            raise self.error(f"{wanted} needs {count} {'number' if count == 1 else 'numbers'}, and the line has {len(fields)}")
+            raise self.error(
+                f"{wanted} needs {count} {'number' if count == 1 else 'numbers'}, and the line has {len(fields)}"
+            )
         return [self.to_number(field, wanted) for field in fields][:count]
 
     def finish(self) -> None:

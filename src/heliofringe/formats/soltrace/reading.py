@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from heliofringe.arrays import Array
+from heliofringe.errors import InputError
 from heliofringe.formats.files import read_text
 from heliofringe.formats.soltrace.element_shapes import aperture_of, shape_of
 from heliofringe.formats.soltrace.frames import frames_from_aims
@@ -26,9 +27,15 @@ _MOST_ELEMENTS = 2_000_000
 
 
 def read_project(path: Path, changes: dict[str, float] | None = None) -> Scene:
-    """`changes` replaces numbers before reading: "16.4" is the fourth tab-separated field of line 16."""
+    """`changes` replaces numbers before reading: "16.4" is the fourth tab-separated field of line 16.
+
+    A project holds no irradiance, so that is 1000 W/m² unless "sun.irradiance_w_m2" is among them.
+    """
     lines = Lines(read_text(path, legacy=True), path)
-    for key, value in (changes or {}).items():
+    changes = dict(changes or {})
+    if not 0 <= (irradiance := changes.pop("sun.irradiance_w_m2", 1000.0)) <= 1e7:
+        raise InputError(f"cannot be {irradiance:g} W/m²", place="irradiance")
+    for key, value in changes.items():
         _change(lines, key, value)
     settings = _settings(lines)
     if lines.peek().startswith("#"):
@@ -49,9 +56,11 @@ def read_project(path: Path, changes: dict[str, float] | None = None) -> Scene:
         warnings.append("The project turns optical errors off, so slope and specularity errors are not traced.")
     if settings.get("PTFOCUS"):
         warnings.append("The project's point-focus shortcut is not used: blocking is traced exactly.")
-    scene = Scene(sun, with_default_receivers(stages), up=up)
+    scene = Scene(replace(sun, irradiance_w_m2=irradiance), with_default_receivers(stages), up=up)
     if len(scene.receivers) > 1:
-        warnings.append(f"{len(scene.receivers)} elements of the last stage receive; the map projects them on the first.")
+        warnings.append(
+            f"{len(scene.receivers)} elements of the last stage receive; the map projects them on the first."
+        )
     return replace(scene, warnings=tuple(warnings))
 
 
@@ -93,7 +102,10 @@ def _settings(lines: Lines) -> dict[str, float]:
         return {}
     lines.number = last
     fields = _keyed(lines, "TRACE NRAY # NSUN # CPU # SEED # SUNSHAPE # ERRORS # PTFOCUS #")
-    settings = {name: float(_flag(lines, text, name)) for name, text in zip(("SUNSHAPE", "ERRORS", "PTFOCUS"), fields[4:], strict=True)}
+    settings = {
+        name: float(_flag(lines, text, name))
+        for name, text in zip(("SUNSHAPE", "ERRORS", "PTFOCUS"), fields[4:], strict=True)
+    }
     lines.number = 0
     return settings
 
@@ -112,7 +124,11 @@ def _sun(lines: Lines) -> tuple[Sun, Array]:
     *vector, use_time, latitude, day, hour = _keyed(lines, "XYZ # # # USELDH # LDH # # #")
     direction, up = np.array([lines.to_number(text, "XYZ") for text in vector]), np.array([0.0, 0.0, 1.0])
     if _flag(lines, use_time, "USELDH"):
-        when = lines.to_number(latitude, "the latitude", -90, 90), lines.to_number(day, "the day", 0, 367), lines.to_number(hour, "the hour", 0, 24)
+        when = (
+            lines.to_number(latitude, "the latitude", -90, 90),
+            lines.to_number(day, "the day", 0, 367),
+            lines.to_number(hour, "the hour", 0, 24),
+        )
         east, north, height = solar_time_direction(*when)
         if height <= 0:
             raise lines.error("at this latitude, day and hour the sun is below the horizon")
@@ -141,16 +157,24 @@ def _face(lines: Lines, with_errors: bool) -> Face:
         raise lines.error(f"an OPTICAL record needs 15 tab-separated fields, and this line has {len(fields)}")
     if (letter := fields[1].strip().lower()) not in DISTRIBUTIONS:
         raise lines.error(f"unknown error distribution {letter!r}; the letters are g, p and f")
-    shares: list[float | AngleTable] = [lines.to_number(fields[5], "the reflectivity", 0, 1), lines.to_number(fields[6], "the transmissivity", 0, 1)]
+    shares: list[float | AngleTable] = [
+        lines.to_number(fields[5], "the reflectivity", 0, 1),
+        lines.to_number(fields[6], "the transmissivity", 0, 1),
+    ]
     slope, specular = (1e-3 * lines.to_number(text, "an optical error", 0, 1600) * with_errors for text in fields[7:9])
     index = lines.to_number(fields[9], "the refractive index", 0, 100)
     switches = zip(fields[15:19:2], fields[16:19:2], strict=False)
-    counts = [lines.to_count(count, "a table's length", 1) if _flag(lines, on, "a table's switch") else 0 for on, count in switches]
+    counts = [
+        lines.to_count(count, "a table's length", 1) if _flag(lines, on, "a table's switch") else 0
+        for on, count in switches
+    ]
     for which, count in enumerate(counts):
         if count:
             shares[which] = _angle_table(lines, count)
     # Mirrors are often saved with an index of 0; only a refracting element needs a real one.
-    return Face(shares[0], slope, specular, DISTRIBUTIONS[letter] if with_errors else "gaussian", shares[1], index or np.nan)
+    return Face(
+        shares[0], slope, specular, DISTRIBUTIONS[letter] if with_errors else "gaussian", shares[1], index or np.nan
+    )
 
 
 def _angle_table(lines: Lines, count: int) -> AngleTable:
@@ -177,7 +201,11 @@ class _StageReader:
             lines, "STAGE XYZ # # # AIM # # # ZROT # VIRTUAL # MULTIHIT # ELEMENTS # TRACETHROUGH #"
         )
         own, header = np.array(self._place(place)), lines.number
-        flags = _flag(lines, virtual, "VIRTUAL"), _flag(lines, multi_hit, "MULTIHIT"), _flag(lines, through, "TRACETHROUGH")
+        flags = (
+            _flag(lines, virtual, "VIRTUAL"),
+            _flag(lines, multi_hit, "MULTIHIT"),
+            _flag(lines, through, "TRACETHROUGH"),
+        )
         total = lines.to_count(count, "ELEMENTS", 0, _MOST_ELEMENTS)
         name = lines.take("the stage's name").strip()
         found = list(filter(None, (self._element(flags[0]) for _ in range(total))))
@@ -188,7 +216,9 @@ class _StageReader:
         frame = frames_from_aims(unit(own[3:6] - own[:3]), own[6])
         frames = frame @ frames_from_aims(unit(places[:, 3:6] - places[:, :3]), places[:, 6])
         origins = own[:3] + places[:, :3] @ frame.T
-        elements = (Element(origin, axes, *kind) for origin, axes, (_, kind) in zip(origins, frames, found, strict=True))
+        elements = (
+            Element(origin, axes, *kind) for origin, axes, (_, kind) in zip(origins, frames, found, strict=True)
+        )
         return Stage(tuple(elements), *flags, name)
 
     def _place(self, fields: list[str]) -> list[float]:
@@ -202,7 +232,9 @@ class _StageReader:
         lines = self.lines
         fields = lines.take("an element").split("\t")
         if len(fields) < 29:
-            raise lines.error(f"an element needs 29 tab-separated fields and a comment, and this line has {len(fields)}")
+            raise lines.error(
+                f"an element needs 29 tab-separated fields and a comment, and this line has {len(fields)}"
+            )
         if not _flag(lines, fields[0], "the element's first field"):
             return None
         key = (virtual, *fields[8:29])

@@ -48,7 +48,10 @@ def read_surface(path: Path, aperture: Aperture, *, strip: bool) -> GridSurface 
 def fed_text(surface: GridSurface, aperture: Aperture, nodes: int) -> str:
     """Heights on `nodes` × `nodes` points that reach the aperture's bounds."""
     (low, high), (rows, columns) = aperture.bounds, surface.z_m.shape
-    own = [start + (np.arange(count) + 0.5) / count * (end - start) for start, end, count in zip(low, high, (columns, rows), strict=True)]
+    own = [
+        start + (np.arange(count) + 0.5) / count * (end - start)
+        for start, end, count in zip(low, high, (columns, rows), strict=True)
+    ]
     x, y = np.meshgrid(*np.linspace(low, high, nodes).T)
     if min(rows, columns) < 4:
         z = surface.z_m.mean() + np.dstack([x, y]) @ surface.slopes.mean(axis=(0, 1))
@@ -86,14 +89,18 @@ def _check_covered(points: Array, aperture: Aperture) -> None:
 
 def _heights(lines: Lines, aperture: Aperture) -> GridSurface:
     lines.take("the title")
-    points = _points(lines, lines.to_count(lines.take("the point count"), "the point count", 7, _MOST_POINTS), 3, "a point")
+    points = _points(
+        lines, lines.to_count(lines.take("the point count"), "the point count", 7, _MOST_POINTS), 3, "a point"
+    )
     _check_covered(points, aperture)
     xs, ys = np.unique(points[:, 0]), np.unique(points[:, 1])
     if len(xs) * len(ys) == len(points) and min(len(xs), len(ys)) >= 4:
         heights = points[:, 2].reshape(len(xs), len(ys))
     else:
         # Scattered points are first brought onto a grid, by local thin-plate splines that hold a paraboloid exactly.
-        xs, ys = np.linspace(*aperture.bounds, int(np.clip(1.2 * np.sqrt(len(points)), 24, 200))).T
+        xs, ys = np.linspace(
+            aperture.bounds[0], aperture.bounds[1], int(np.clip(1.2 * np.sqrt(len(points)), 24, 200))
+        ).T
         nodes = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1).reshape(-1, 2)
         heights = _scattered(points, nodes).reshape(len(xs), len(ys))
     low, high = np.minimum(aperture.bounds[0], [xs[0], ys[0]]), np.maximum(aperture.bounds[1], [xs[-1], ys[-1]])
@@ -112,7 +119,9 @@ def _scattered(points: Array, nodes: Array) -> Array:
     rest = points[:, 2] - terms(points) @ trend
     for neighbours in (32, 200):
         try:
-            return terms(nodes) @ trend + RBFInterpolator(points[:, :2], rest, neighbors=neighbours, kernel="cubic")(nodes)
+            return terms(nodes) @ trend + RBFInterpolator(points[:, :2], rest, neighbors=neighbours, kernel="cubic")(
+                nodes
+            )
         except np.linalg.LinAlgError:
             continue  # the nearest points all lay on one scan line
     raise InputError("the points lie on too few lines to give a surface")
@@ -167,7 +176,13 @@ def _spline(lines: Lines, aperture: Aperture, strip: bool) -> Profile:
         if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
             raise lines.error("the radii must rise")
     first, last = lines.numbers(2, "the line of end slopes")
-    curve, places = CubicSpline(*np.transpose(rows), bc_type=((1, first), (1, last))), profile_places(aperture, "x" if strip else "r")
+    curve, places = (
+        CubicSpline(*np.transpose(rows), bc_type=((1, first), (1, last))),
+        profile_places(aperture, "x" if strip else "r"),
+    )
     if places[0] < rows[0][0] - 1e-9 or places[-1] > rows[-1][0] + 1e-9:
-        raise InputError(f"the profile runs from {rows[0][0]:g} to {rows[-1][0]:g}, but the aperture from {places[0]:g} to {places[-1]:g}")
+        raise InputError(
+            f"the profile runs from {rows[0][0]:g} to {rows[-1][0]:g}, but the "
+            f"aperture from {places[0]:g} to {places[-1]:g}"
+        )
     return Profile("x" if strip else "r", places[0], places[-1], curve(places), curve(places, 1))

@@ -40,7 +40,10 @@ def write_project(path: Path, scene: Scene) -> None:
 
 
 def _row(*fields: object) -> str:
-    return "\t".join(f"{field + 0.0:.14g}" if isinstance(field, float) else str(int(field) if isinstance(field, bool) else field) for field in fields)
+    return "\t".join(
+        f"{field + 0.0:.14g}" if isinstance(field, float) else str(int(field) if isinstance(field, bool) else field)
+        for field in fields
+    )
 
 
 def _stages(scene: Scene) -> list[Stage]:
@@ -48,8 +51,12 @@ def _stages(scene: Scene) -> list[Stage]:
     first, *later = scene.stages
     lit, unlit = (tuple(element for element in first.elements if element.sunlit == flag) for flag in (True, False))
     stages = [replace(first, elements=lit), *([Stage(unlit, name="receiver")] if unlit else []), *later]
-    unmarked = tuple(replace(stage, elements=tuple(replace(e, receives=False) for e in stage.elements)) for stage in stages)
-    marks = ([e.receives for stage in each for e in stage.elements] for each in (stages, with_default_receivers(unmarked)))
+    unmarked = tuple(
+        replace(stage, elements=tuple(replace(e, receives=False) for e in stage.elements)) for stage in stages
+    )
+    marks = (
+        [e.receives for stage in each for e in stage.elements] for each in (stages, with_default_receivers(unmarked))
+    )
     if next(marks) != next(marks) or not all(element.receives for element in unlit):
         raise InputError("a project's receivers are the absorbers of its last stage, and this scene's are others")
     return stages
@@ -69,11 +76,18 @@ def _sun(sun: Sun) -> list[str]:
 
 def _face(face: Face) -> list[str]:
     tables = [_table_rows(share) for share in (face.reflectivity, face.transmissivity)]
-    shares = [share.values[0] if isinstance(share, AngleTable) else share for share in (face.reflectivity, face.transmissivity)]
+    shares = [
+        share.values[0] if isinstance(share, AngleTable) else share
+        for share in (face.reflectivity, face.transmissivity)
+    ]
     letter = next(letter for letter, name in DISTRIBUTIONS.items() if name == face.distribution)
     errors = [1e3 * face.slope_error, 1e3 * face.specularity]
     switches = [part for rows in tables for part in (bool(rows), len(rows))] if any(tables) else []
-    return [_row("OPTICAL", letter, 3, 1, 4, *shares, *errors, face.refractive_index, *[0] * 5, *switches), *tables[0], *tables[1]]
+    return [
+        _row("OPTICAL", letter, 3, 1, 4, *shares, *errors, face.refractive_index, *[0] * 5, *switches),
+        *tables[0],
+        *tables[1],
+    ]
 
 
 def _table_rows(share: float | AngleTable) -> list[str]:
@@ -89,15 +103,23 @@ def _table_rows(share: float | AngleTable) -> list[str]:
 def _within_soltraces_reach(element: Element) -> Element:
     """The same mirror in a form that SolTrace traces rightly: concave, and more curved along x than y."""
     surface, aperture = element.surface, element.aperture
-    symmetric = aperture.centre_x == 0 if isinstance(aperture, Rectangle) else isinstance(aperture, Sector) and aperture.opening == 2 * np.pi
+    symmetric = (
+        aperture.centre_x == 0
+        if isinstance(aperture, Rectangle)
+        else isinstance(aperture, Sector) and aperture.opening == 2 * np.pi
+    )
     if not isinstance(surface, Quadric) or surface.d == 0 or 0 <= surface.b <= surface.a:
         return element
     if surface.a * surface.b < 0 or not symmetric:
-        raise InputError("SolTrace loses rays on a saddle, and on this convex or y-curved surface with such an aperture")
+        raise InputError(
+            "SolTrace loses rays on a saddle, and on this convex or y-curved surface with such an aperture"
+        )
     if min(surface.a, surface.b) < 0:
         optics = replace(element.optics, front=element.optics.back, back=element.optics.front)
         flipped = Quadric(-surface.a, -surface.b, -surface.c)
-        return _within_soltraces_reach(replace(element, frame=element.frame * [1, -1, -1], surface=flipped, optics=optics))
+        return _within_soltraces_reach(
+            replace(element, frame=element.frame * [1, -1, -1], surface=flipped, optics=optics)
+        )
     aperture = Rectangle(aperture.height, aperture.width) if isinstance(aperture, Rectangle) else aperture
     turned = Quadric(surface.b, surface.a, surface.c)
     return replace(element, frame=element.frame @ roll_rotation(np.pi / 2), aperture=aperture, surface=turned)
@@ -111,7 +133,23 @@ class _Writer:
     sampled: dict[GridSurface, SurfaceFile] = field(default_factory=dict)
 
     def stage(self, stage: Stage) -> list[str]:
-        header = ["STAGE", "XYZ", 0, 0, 0, "AIM", 0, 0, 1, "ZROT", 0, "VIRTUAL", stage.virtual, "MULTIHIT", stage.multi_hit]
+        header = [
+            "STAGE",
+            "XYZ",
+            0,
+            0,
+            0,
+            "AIM",
+            0,
+            0,
+            1,
+            "ZROT",
+            0,
+            "VIRTUAL",
+            stage.virtual,
+            "MULTIHIT",
+            stage.multi_hit,
+        ]
         header += ["ELEMENTS", len(stage.elements), "TRACETHROUGH", stage.trace_through]
         name = " ".join(stage.name.split())[:200] or "stage"
         return [_row(*header), name, *(self._element(_within_soltraces_reach(element)) for element in stage.elements)]
@@ -131,10 +169,24 @@ class _Writer:
             shape = analytic_fields(aperture, surface)
         name = self.optics.setdefault(replace(element.optics, refracts=False), f"optics {len(self.optics) + 1}")
         # The rotation goes with the direction as it will be read back, to its last digit.
-        origin, aim = (np.array(_row(*point.tolist()).split(), float) for point in (element.origin, element.origin + _AIM_DISTANCE * element.frame[:, 2]))
+        origin, aim = (
+            np.array(_row(*point.tolist()).split(), float)
+            for point in (element.origin, element.origin + _AIM_DISTANCE * element.frame[:, 2])
+        )
         turn = z_rotation_deg((aim - origin) / np.linalg.norm(aim - origin), element.frame[:, 0])
         outline_fields, surface_fields = ([letter, *[*terms, *[0] * 8][:8]] for letter, terms in (shape[:2], shape[2:]))
-        return _row(1, *origin.tolist(), *aim.tolist(), turn, *outline_fields, *surface_fields, file, name, 1 if element.optics.refracts else 2, "")
+        return _row(
+            1,
+            *origin.tolist(),
+            *aim.tolist(),
+            turn,
+            *outline_fields,
+            *surface_fields,
+            file,
+            name,
+            1 if element.optics.refracts else 2,
+            "",
+        )
 
     def _sampled(self, element: Element) -> SurfaceFile:
         surface = element.surface

@@ -42,7 +42,9 @@ def _at(row: int, ray: int) -> int:
 
 
 @compiled
-def _draw_offsets(work: Array, count: int, key: int, done: int, axis: int, kind: int, width: float, squares: Array) -> None:
+def _draw_offsets(
+    work: Array, count: int, key: int, done: int, axis: int, kind: int, width: float, squares: Array
+) -> None:
     """Small angles along two axes into FIRST and SECOND, from a round distribution."""
     radial_step, turn_step = STEPS[axis], STEPS[axis + 1]
     radial = uint32(sequence_start(key, axis) + uint32(done) * radial_step)
@@ -64,10 +66,15 @@ def _draw_offsets(work: Array, count: int, key: int, done: int, axis: int, kind:
 
 
 @compiled
-def _start_on_mirror(work: Array, marks: Array, count: int, key: int, done: int, sweep: int, shape: Any, values: Array) -> None:
+def _start_on_mirror(
+    work: Array, marks: Array, count: int, key: int, done: int, sweep: int, shape: Any, values: Array
+) -> None:
     """Sweeping the mirror once along y spreads the rays evenly, and reads a measured grid in order."""
     width, height = float32(2 * shape.high[0]), float32(2 * shape.high[1])
-    x_start, y_start = uint32(sequence_start(key, 0) + uint32(done) * STEPS[0]), uint32(sequence_start(key, 1) + uint32(done) * sweep)
+    x_start, y_start = (
+        uint32(sequence_start(key, 0) + uint32(done) * STEPS[0]),
+        uint32(sequence_start(key, 1) + uint32(done) * sweep),
+    )
     for i in range(count):
         work[_at(X, i)] = (uniform(x_start, STEPS[0], i) - HALF) * width
         work[_at(Y, i)] = (uniform(y_start, sweep, i) - HALF) * height
@@ -80,15 +87,26 @@ def _start_on_mirror(work: Array, marks: Array, count: int, key: int, done: int,
         return
     columns, rows, stride = float32(shape.columns), float32(shape.rows), int32(shape.columns + 2)
     for i in range(count):
-        across, down = (work[_at(X, i)] / width + HALF) * columns + HALF, (HALF - work[_at(Y, i)] / height) * rows + HALF
+        across, down = (
+            (work[_at(X, i)] / width + HALF) * columns + HALF,
+            (HALF - work[_at(Y, i)] / height) * rows + HALF,
+        )
         column, row = int32(across), int32(down)
-        marks[i], work[_at(FIRST, i)], work[_at(SECOND, i)] = row * stride + column, across - float32(column), down - float32(row)
+        marks[i], work[_at(FIRST, i)], work[_at(SECOND, i)] = (
+            row * stride + column,
+            across - float32(column),
+            down - float32(row),
+        )
     first, next_row, one = uint64(shape.first), uint64(stride), uint64(1)
     for i in range(count):
         upper, across, down = first + uint32(marks[i]), work[_at(FIRST, i)], work[_at(SECOND, i)]
         lower = upper + next_row
         nodes, shares = (upper, upper + one, lower, lower + one), (across, down)
-        z, slope_x, slope_y = _blend(values, nodes, shares, 0), _blend(values, nodes, shares, 1), _blend(values, nodes, shares, 2)
+        z, slope_x, slope_y = (
+            _blend(values, nodes, shares, 0),
+            _blend(values, nodes, shares, 1),
+            _blend(values, nodes, shares, 2),
+        )
         work[_at(Z, i)], work[_at(SLOPE_X, i)], work[_at(SLOPE_Y, i)] = z, slope_x, slope_y
 
 
@@ -147,7 +165,9 @@ def _reflect(work: Array, count: int, rough: bool) -> None:
 @compiled
 def _scatter(work: Array, count: int) -> None:
     for i in range(count):
-        x, y, z = _tilted(work[_at(DX, i)], work[_at(DY, i)], work[_at(DZ, i)], work[_at(FIRST, i)], work[_at(SECOND, i)])
+        x, y, z = _tilted(
+            work[_at(DX, i)], work[_at(DY, i)], work[_at(DZ, i)], work[_at(FIRST, i)], work[_at(SECOND, i)]
+        )
         work[_at(DX, i)], work[_at(DY, i)], work[_at(DZ, i)] = x, y, z
 
 
@@ -174,12 +194,19 @@ def _obstruct(work: Array, marks: Array, count: int, obstruction: Any, shape: An
         work[_at(WEIGHT, i)], marks[i], doubts = weight, doubt, int32(doubts + doubt)
     for i in range(count if doubts else 0):
         if marks[i]:
-            x, y, z = _dot(to_x, work, X, i) + shift_x, _dot(to_y, work, X, i) + shift_y, _dot(to_z, work, X, i) + move[2, 3]
+            x, y, z = (
+                _dot(to_x, work, X, i) + shift_x,
+                _dot(to_y, work, X, i) + shift_y,
+                _dot(to_z, work, X, i) + move[2, 3],
+            )
             dx, dy, dz = _dot(to_x, work, DX, i), _dot(to_y, work, DX, i), _dot(to_z, work, DX, i)
             # Mirrors are shallow, so the height under the last guess gives a far better one.
             reach = float(middle - z) / dz
             for _ in range(2):
-                u, v = min(max(x + reach * dx, -half_width), half_width), min(max(y + reach * dy, -half_height), half_height)
+                u, v = (
+                    min(max(x + reach * dx, -half_width), half_width),
+                    min(max(y + reach * dy, -half_height), half_height),
+                )
                 height = (shape.terms[0] * u * u + shape.terms[1] * v * v) / 2
                 reach = ((tabulated(shape, values, u, v)[0] if shape.kind == GRID else height) - z) / dz
             if reach > 0 and abs(x + reach * dx) <= half_width and abs(y + reach * dy) <= half_height:
@@ -187,7 +214,9 @@ def _obstruct(work: Array, marks: Array, count: int, obstruction: Any, shape: An
 
 
 @compiled
-def _obstruct_all(work: Array, marks: Array, count: int, obstructions: Array, shapes: Array, values: Array) -> tuple[float, int]:
+def _obstruct_all(
+    work: Array, marks: Array, count: int, obstructions: Array, shapes: Array, values: Array
+) -> tuple[float, int]:
     """Returns the weight and the number of the rays that are left."""
     lowest, highest = work[_at(Y, 0)], work[_at(Y, count - 1)]
     for index in range(len(obstructions)):
@@ -204,10 +233,17 @@ def _obstruct_all(work: Array, marks: Array, count: int, obstructions: Array, sh
 
 
 @compiled
-def _receive(work: Array, marks: Array, count: int, move: Array, setting: Any, power: float, cells: Array, sums: Array) -> None:
+def _receive(
+    work: Array, marks: Array, count: int, move: Array, setting: Any, power: float, cells: Array, sums: Array
+) -> None:
     rows, columns = cells.shape
     half_width, half_height = float32(setting.map_size[0] / 2), float32(setting.map_size[1] / 2)
-    to_u, to_v, to_w, (shift_u, shift_v, shift_w) = _row(move, 0), _row(move, 1), _row(move, 2), (move[0, 3], move[1, 3], move[2, 3])
+    to_u, to_v, to_w, (shift_u, shift_v, shift_w) = (
+        _row(move, 0),
+        _row(move, 1),
+        _row(move, 2),
+        (move[0, 3], move[1, 3], move[2, 3]),
+    )
     for i in range(count):
         distance = -(_dot(to_w, work, X, i) + shift_w) / _dot(to_w, work, DX, i)
         u = _dot(to_u, work, X, i) + shift_u + distance * _dot(to_u, work, DX, i)
@@ -243,7 +279,16 @@ def _receive(work: Array, marks: Array, count: int, move: Array, setting: Any, p
 
 @entry
 def _trace_part(
-    tables: Tables, packed: Mirrors, rays: int, keys: Array, part: int, parts: int, cells: Array, all_sums: Array, work: Array, marks: Array
+    tables: Tables,
+    packed: Mirrors,
+    rays: int,
+    keys: Array,
+    part: int,
+    parts: int,
+    cells: Array,
+    all_sums: Array,
+    work: Array,
+    marks: Array,
 ) -> None:
     setting, shapes, values, squares = tables.setting[0], tables.shapes, tables.values, tables.sun_squares
     first, end = sources_in_part(packed.shares, rays, len(keys), part, parts)
@@ -259,7 +304,9 @@ def _trace_part(
                 _start_on_mirror(work, marks, count, key, done, sweep, shape, values)
                 _draw_offsets(work, count, key, done, 2, setting.sun_kind, setting.sun_width, squares)
                 incident = _face_sun(work, count, mirror.sun_axes)
-                lit, struck = _obstruct_all(work, marks, count, shading, shapes, values) if len(shading) else (incident, count)
+                lit, struck = (
+                    _obstruct_all(work, marks, count, shading, shapes, values) if len(shading) else (incident, count)
+                )
                 sums[tally.STRUCK] += struck
                 sums[tally.INCIDENT] += power * incident
                 sums[tally.SHADED] += power * (incident - lit) if struck < count else 0.0
@@ -272,7 +319,9 @@ def _trace_part(
                 if mirror.specularity > 0:
                     _draw_offsets(work, count, key, done, 6, GAUSSIAN, mirror.specularity, squares)
                     _scatter(work, count)
-                free, left = _obstruct_all(work, marks, count, blocking, shapes, values) if len(blocking) else (lit, struck)
+                free, left = (
+                    _obstruct_all(work, marks, count, blocking, shapes, values) if len(blocking) else (lit, struck)
+                )
                 sums[tally.BLOCKED] += power * reflectivity * (lit - free) if left < struck else 0.0
                 if left > 0:
                     _receive(work, marks, count, mirror.to_receiver, setting, power * reflectivity, cells, sums)

@@ -1,9 +1,12 @@
-"""The general kernel: one ray at a time, through any stages, shapes and optics."""
+"""The general kernel: any stages, shapes and optics, in double precision.
+
+A block of rays takes each step together. The short loops let the processor overlap one ray with the next.
+"""
 
 from typing import Any
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from heliofringe.arrays import Array
 from heliofringe.tracing import tally
@@ -13,6 +16,7 @@ from heliofringe.tracing.kernels.sampling import (
     STEPS,
     allot,
     circle,
+    count_below,
     gaussian_square,
     mix,
     random_pair,
@@ -33,6 +37,7 @@ from heliofringe.tracing.kernels.vectors import (
     out_of,
     reciprocal,
     relative,
+    renormalised,
     scaled,
     vector,
 )
@@ -45,28 +50,114 @@ _FAINTEST = 1e-7  # share of a ray's power below which the rest counts as absorb
 LOG_COLUMNS = ("ray", "stage", "element", "x_m", "y_m", "z_m", "dx", "dy", "dz", "arriving_share", "received_share")
 
 
-@compiled
-def _nearest(scene: Any, node: int, end: int, start: Vector, direction: Vector, ignored: int, any_will_do: bool) -> tuple[int, float]:
+_BLOCK = 64
+_RAY = np.dtype(
+    [
+        ("point", "f8", 3),
+        ("direction", "f8", 3),
+        ("normal", "f8", 3),
+        ("share", "f8"),  # of its first power; zero once it has ended
+        ("numbers", "f4", 2),  # decide its next slope error
+        ("state", "u8"),  # decides all else that is random
+        ("stage", "i8"),
+        ("hit", "i8"),  # the element that it is on
+    ],
+    align=True,
+)
+
+
+@inlined
+def _nearest(tables: Tables, first: int, end: int, start: Vector, direction: Vector, ignored: int) -> tuple[int, float]:
     """The element that a ray meets first in a hierarchy, or -1, and the distance to it."""
-    nodes, elements, shapes, values = scene
-    found, nearest, inverse = -1, FAR, reciprocal(direction)
+    found, nearest = int64(-1), FAR
+    node, boxed = int64(first), end - first > 1  # a lone element's box would only cost time
+    inverse = reciprocal(direction) if boxed else direction
     while node < end:
-        box = nodes[node]
-        enter, leave = box_span(box.low, box.high, 0.0, start, inverse)
-        if max(enter, 0.0) > min(leave, nearest):
-            node = box.skip
-            continue
+        box = tables.nodes[uint64(node)]
+        if boxed:
+            enter, leave = box_span(box.low, box.high, 0.0, start, inverse)
+            if max(enter, 0.0) > min(leave, nearest):
+                node = box.skip
+                continue
         node += 1
-        if box.element < 0 or box.element == ignored:
-            continue
-        element = elements[box.element]
-        local = relative(element.origin, element.axes, start)
-        distance = intersect(shapes[element.shape], values, local, into(element.axes, direction), nearest)
-        if distance < nearest:
-            found, nearest = box.element, distance
-            if any_will_do:
-                break
+        if box.element >= 0 and box.element != ignored:
+            distance = _distance_to(tables, box.element, start, direction, nearest)
+            if distance < nearest:
+                found, nearest = box.element, distance
     return found, nearest
+
+
+@inlined
+def _distance_to(tables: Tables, index: int, start: Vector, direction: Vector, farthest: float) -> float:
+    element = tables.elements[uint64(index)]
+    local = relative(element.origin, element.axes, start)
+    return intersect(
+        tables.shapes[uint64(element.shape)], tables.values, local, into(element.axes, direction), farthest
+    )
+
+
+@inlined
+def _store(row: Array, value: Vector) -> None:
+    row[0], row[1], row[2] = value
+
+
+@compiled
+def _launch(
+    tables: Tables, windows: Windows, source: int, first: int, count: int, sweep: int, key: int, rays: Array
+) -> None:
+    """Start rays in a source's window, from points on the sun."""
+    setting, centre, depth = tables.setting[0], vector(windows.centres[source]), windows.depths[source]
+    across, up = vector(windows.sides[source, 0]), vector(windows.sides[source, 1])
+    place_starts, sun_starts = (
+        (sequence_start(key, 0), sequence_start(key, 1)),
+        (sequence_start(key, 2), sequence_start(key, 3)),
+    )
+    slope_starts = sequence_start(key, 4), sequence_start(key, 5)
+    for index in range(count):
+        ray, number = rays[index], first + index
+        share = uniform(sun_starts[0], STEPS[2], number)
+        if setting.sun_kind == GAUSSIAN:
+            square = setting.sun_width**2 * gaussian_square(share)
+        else:
+            square = tabulated_square(tables.sun_squares, share)
+        ray.normal[0], (ray.normal[1], ray.normal[2]) = (
+            np.sqrt(square),
+            circle(uniform(sun_starts[1], STEPS[3], number)),
+        )
+        ray.numbers[0], ray.numbers[1] = (
+            uniform(slope_starts[0], STEPS[4], number),
+            uniform(slope_starts[1], STEPS[5], number),
+        )
+        ray.share, ray.stage, ray.hit, ray.state = 1.0, 0, windows.elements[source], mix(key + uint64(8 + number))
+    for index in range(count):
+        ray, number = rays[index], first + index
+        radius, cos, sin = vector(ray.normal)
+        to_sun = renormalised(out_of(setting.sun_axes, (radius * cos, radius * sin, 1 - radius * radius / 2)))
+        point = along(centre, uniform(place_starts[0], STEPS[0], number) - 0.5, across)
+        _store(ray.point, along(along(point, uniform(place_starts[1], sweep, number) - 0.5, up), depth, to_sun))
+        _store(ray.direction, scaled(to_sun, -1.0))
+
+
+@compiled
+def _land(tables: Tables, own: int, power: float, rays: Array, sums: Array) -> None:
+    """Move rays onto their own element. Those that miss it or are shaded end."""
+    setting, landed, struck = tables.setting[0], 0, 0
+    for ray in rays:
+        distance = _distance_to(tables, own, vector(ray.point), vector(ray.direction), FAR)
+        _store(ray.point, along(vector(ray.point), distance, vector(ray.direction)))
+        ray.share = distance < FAR
+        landed += distance < FAR
+    for ray in rays:
+        if ray.share > 0:
+            to_sun = scaled(vector(ray.direction), -1.0)
+            if _nearest(tables, setting.first_shade, setting.end_shade, vector(ray.point), to_sun, own)[0] < 0:
+                struck += 1
+            else:
+                ray.share = 0.0
+    sums[tally.INCIDENT] += power * landed
+    sums[tally.DIRECT] += power * landed * tables.elements[own].receives
+    sums[tally.SHADED] += power * (landed - struck)
+    sums[tally.STRUCK] += struck
 
 
 @inlined
@@ -86,127 +177,152 @@ def _receive(setting: Any, point: Vector, power: float, cells: Array, sums: Arra
 
 
 @compiled
-def _write(log: Array, row: int, stage: int, element: int, point: Vector, direction: Vector, share: float, received: float) -> None:
-    if row < len(log):
-        log[row, 1], log[row, 2], log[row, 9], log[row, 10] = stage + 1, element + 1, share, received
-        log[row, 3], log[row, 4], log[row, 5] = point
-        log[row, 6], log[row, 7], log[row, 8] = direction
+def _interact(tables: Tables, first_hit: bool, power: float, rays: Array, cells: Array, sums: Array) -> None:
+    """Take off what each ray's element absorbs, and turn the rest."""
+    for ray in rays:
+        element = tables.elements[uint64(ray.hit)]
+        local = relative(element.origin, element.axes, vector(ray.point))
+        _store(
+            ray.normal,
+            normalised(out_of(element.axes, front_normal(tables.shapes[uint64(element.shape)], tables.values, local))),
+        )
+    for ray in rays:
+        element, direction = tables.elements[uint64(ray.hit)], vector(ray.direction)
+        passed = 0.0 if element.receives else 1.0
+        if not tables.stages[uint64(ray.stage)].virtual:
+            cosine = -dot(direction, vector(ray.normal))
+            face = tables.faces[uint64(element.faces[0] if cosine > 0 else element.faces[1])]
+            passed = passed_share(face, tables.angle_rows, abs(cosine))
+            if passed > 0:
+                normal, numbers = (
+                    scaled(vector(ray.normal), 1.0 if cosine > 0 else -1.0),
+                    (ray.numbers[0], ray.numbers[1]),
+                )
+                _store(ray.direction, renormalised(leaving_direction(face, direction, normal, numbers, ray.state)))
+        kept = ray.share * passed if ray.share * passed > _FAINTEST else 0.0
+        if element.receives:
+            _receive(tables.setting[0], vector(ray.point), power * (ray.share - kept), cells, sums)
+        else:
+            sums[tally.BLOCKED if passed == 0 and not first_hit else tally.ABSORBED] += power * (ray.share - kept)
+        ray.share = kept
 
 
 @compiled
-def _trace_rays(
-    tables: Tables, windows: Windows, source: int, allotted: Any, cells: Array, sums: Array, log: Array, row: int
-) -> int:
-    """Follow a source's `allotted` rays to their ends. Returns the next free row of `log`, which may be empty."""
-    begin, stop, sweep, weight, key = allotted
-    setting, stages, elements, shapes, values = tables.setting[0], tables.stages, tables.elements, tables.shapes, tables.values
-    scene, own, power = (tables.nodes, elements, shapes, values), windows.elements[source], weight * windows.areas[source]
-    starts = (sequence_start(key, 0), sequence_start(key, 1), sequence_start(key, 2), sequence_start(key, 3))
-    slope_starts, logging = (sequence_start(key, 4), sequence_start(key, 5)), len(log) > 0
-    for ray in range(begin, stop):
-        share = uniform(starts[2], STEPS[2], ray)
-        if setting.sun_kind == GAUSSIAN:
-            radius = setting.sun_width * np.sqrt(gaussian_square(share))
-        else:
-            radius = np.sqrt(tabulated_square(tables.sun_squares, share))
-        cos, sin = circle(uniform(starts[3], STEPS[3], ray))
-        to_sun = normalised(out_of(setting.sun_axes, (radius * cos, radius * sin, 1 - radius * radius / 2)))
-        point = along(vector(windows.centres[source]), uniform(starts[0], STEPS[0], ray) - 0.5, vector(windows.sides[source, 0]))
-        point = along(point, uniform(starts[1], sweep, ray) - 0.5, vector(windows.sides[source, 1]))
-        point, direction, hit, element = along(point, windows.depths[source], to_sun), scaled(to_sun, -1.0), own, elements[own]
-        local = relative(element.origin, element.axes, point)
-        distance = intersect(shapes[element.shape], values, local, into(element.axes, direction), FAR)
-        if distance >= FAR:
-            continue
-        point = along(point, distance, direction)
-        sums[tally.INCIDENT] += power
-        sums[tally.DIRECT] += power * element.receives
-        if _nearest(scene, setting.first_shade, setting.end_shade, point, to_sun, own, True)[0] >= 0:
-            sums[tally.SHADED] += power
-            continue
-        sums[tally.STRUCK] += 1
-
-        stage, share, state = 0, 1.0, mix(key ^ mix(ray))
-        numbers = uniform(slope_starts[0], STEPS[4], ray), uniform(slope_starts[1], STEPS[5], ray)
-        for hits in range(MOST_HITS):
-            element, leaving = elements[hit], direction
-            passed = 0.0 if element.receives else 1.0
-            if not stages[stage].virtual:
-                normal = front_normal(shapes[element.shape], values, relative(element.origin, element.axes, point))
-                normal = normalised(out_of(element.axes, normal))
-                cosine = -dot(direction, normal)
-                face = tables.faces[element.faces[0 if cosine > 0 else 1]]
-                passed = passed_share(face, tables.angle_rows, abs(cosine))
-                if passed > 0:
-                    normal = normal if cosine > 0 else scaled(normal, -1.0)
-                    leaving = normalised(leaving_direction(face, direction, normal, numbers, state))
-            kept = share * passed if share * passed > _FAINTEST else 0.0
-            if element.receives:
-                _receive(setting, point, power * (share - kept), cells, sums)
-            else:
-                sums[tally.BLOCKED if passed == 0 and hits > 0 else tally.ABSORBED] += power * (share - kept)
-            if logging:
-                _write(log, row, stage, hit, point, direction, share, (share - kept) * element.receives)
-                row += 1
-            share, direction, hit = kept, leaving, -1
-            if share == 0:
+def _advance(tables: Tables, power: float, rays: Array, sums: Array) -> None:
+    """Move each ray to its next element. One that finds none gets -1."""
+    stages, attenuation = tables.stages, tables.setting[0].attenuation
+    for ray in rays:
+        point, direction, stage = vector(ray.point), vector(ray.direction), ray.stage
+        hit, distance = int64(-1), FAR
+        if stages[uint64(stage)].multi_hit:
+            flat = tables.shapes[uint64(tables.elements[uint64(ray.hit)].shape)].steepness == 0
+            nodes = stages[uint64(stage)]
+            hit, distance = _nearest(
+                tables, nodes.first_node, nodes.end_node, point, direction, ray.hit if flat else -1
+            )
+        while hit < 0 and stage + 1 < len(stages):
+            stage += 1
+            nodes = stages[uint64(stage)]
+            hit, distance = _nearest(tables, nodes.first_node, nodes.end_node, point, direction, hit)
+            if not nodes.trace_through:
                 break
-
-            if stages[stage].multi_hit:
-                hit, distance = _nearest(scene, stages[stage].first_node, stages[stage].end_node, point, direction, -1, False)
-            while hit < 0 and stage + 1 < len(stages):
-                stage += 1
-                hit, distance = _nearest(scene, stages[stage].first_node, stages[stage].end_node, point, direction, -1, False)
-                if not stages[stage].trace_through:
-                    break
-            if hit < 0:
-                if logging:
-                    _write(log, row, stage, -1, point, direction, share, 0.0)
-                    row += 1
-                break
-            point = along(point, distance, direction)
-            if setting.attenuation > 0:
-                kept = share * np.exp(-setting.attenuation * distance)
-                sums[tally.ATTENUATED] += power * (share - kept)
-                share = kept
-            state = mix(state + uint64(1))
-            numbers = random_pair(state)
+        ray.hit, ray.stage, ray.state = hit, stage, mix(~ray.state)
+        ray.numbers[0], ray.numbers[1] = random_pair(ray.state)
         if hit >= 0:
-            sums[tally.TRAPPED] += power * share
+            _store(ray.point, along(point, distance, direction))
+            if attenuation > 0:
+                kept = ray.share * np.exp(-attenuation * distance)
+                sums[tally.ATTENUATED] += power * (ray.share - kept)
+                ray.share = kept
+
+
+@compiled
+def _survivors(rays: Array) -> int:
+    """Move the rays that go on to the front, and count them."""
+    count = len(rays)
+    for index in range(count - 1, -1, -1):
+        if rays[index].share == 0 or rays[index].hit < 0:
+            count -= 1
+            rays[index] = rays[count]
+    return count
+
+
+@compiled
+def _note(log: Array, row: int, ray: Any) -> int:
+    if row < len(log):
+        log[row, 1], log[row, 2], log[row, 9] = ray.stage + 1, ray.hit + 1, ray.share
+        _store(log[row, 3:6], vector(ray.point))
+        _store(log[row, 6:9], vector(ray.direction))
+    return row + 1
+
+
+@compiled
+def _follow(
+    tables: Tables, own: int, power: float, rays: Array, cells: Array, sums: Array, log: Array, row: int
+) -> int:
+    """Follow launched rays to their ends. A `log` that is not empty takes a single ray's path; returns its next row."""
+    _land(tables, own, power, rays, sums)
+    rays = rays[: _survivors(rays)]
+    for hits in range(MOST_HITS):
+        if len(rays) == 0:
+            break
+        received = sums[tally.RECEIVED]
+        row = _note(log, row, rays[0]) if len(log) else row
+        _interact(tables, hits == 0, power, rays, cells, sums)
+        if 0 < row <= len(log):
+            log[row - 1, 10] = sums[tally.RECEIVED] - received
+        rays = rays[: _survivors(rays)]
+        _advance(tables, power, rays, sums)
+        if len(log) and len(rays) and rays[0].hit < 0:
+            row = _note(log, row, rays[0])
+        rays = rays[: _survivors(rays)]
+    for ray in rays:
+        sums[tally.TRAPPED] += power * ray.share
     return row
 
 
 @entry
-def trace_or_log(
-    tables: Tables, windows: Windows, rays: int, keys: Array, part: int, parts: int, cells: Array, sums: Array, log: Array
+def _trace_or_log(
+    tables: Tables,
+    windows: Windows,
+    rays: int,
+    keys: Array,
+    part: int,
+    parts: int,
+    cells: Array,
+    sums: Array,
+    block: Array,
+    log: Array,
 ) -> int:
-    """Trace one of `parts` equal slices of the sources for every replicate, per unit of irradiance.
-
-    With a `log` that is not empty, trace `rays` rays from random sources into it instead, and return the rows needed.
-    """
-    shares, row = windows.shares, 0
+    """One kernel serves `trace_part` and `log_paths`, so that it is compiled once."""
+    shares, row = windows.shares, int64(0)
     if len(log):
-        state, ray = keys[0], 0
+        state, logged = keys[0], 0
         for _ in range(1000 * rays):
             state = mix(state)
-            source = sources_in_part(shares, 1 << 40, 1, int(random_pair(state)[0] * (1 << 30)), 1 << 30)[0]
-            before, row = row, _trace_rays(tables, windows, source, (0, 1, STEPS[1], 1.0, state), cells, sums[0], log, row)
-            ray += row > before
+            source = count_below(shares, (state >> uint64(11)) * 2.0**-53 + 2.0**-54) - 1
+            _launch(tables, windows, source, int64(0), int64(1), STEPS[1], mix(~state), block)
+            before, row = row, _follow(tables, windows.elements[source], 1.0, block[:1], cells, sums[0], log, row)
+            logged += row > before
             for written in range(before, min(row, len(log))):
-                log[written, 0] = ray
-            if ray == rays:
+                log[written, 0] = logged
+            if logged == rays:
                 break
         return row
     first, end = sources_in_part(shares, rays, len(keys), part, parts)
     for source in range(first, end):
         for replicate in range(len(keys)):
-            allotted = allot(shares, source, rays, keys, replicate, part, parts)
-            _trace_rays(tables, windows, source, allotted, cells, sums[replicate], log, row)
+            begin, stop, sweep, weight, key = allot(shares, source, rays, keys, replicate, part, parts)
+            for done in range(begin, stop, _BLOCK):
+                count, power = min(stop - done, _BLOCK), weight * windows.areas[source]
+                _launch(tables, windows, source, done, count, sweep, key, block)
+                _follow(tables, windows.elements[source], power, block[:count], cells, sums[replicate], log, row)
     return row
 
 
 def trace_part(*arguments: Any) -> None:
-    trace_or_log(*arguments, np.zeros((0, len(LOG_COLUMNS))))
+    """Trace one of `parts` equal slices of the sources for every replicate, per unit of irradiance."""
+    _trace_or_log(*arguments, np.zeros(_BLOCK, _RAY), np.zeros((0, len(LOG_COLUMNS))))
 
 
 def log_paths(tables: Tables, windows: Windows, rays: int, seed: int) -> Array:
@@ -214,6 +330,8 @@ def log_paths(tables: Tables, windows: Windows, rays: int, seed: int) -> Array:
     keys, rows = np.random.SeedSequence(seed).generate_state(1, np.uint64), 4 * rays
     while True:
         log = np.zeros((rows, len(LOG_COLUMNS)))
-        rows = trace_or_log(tables, windows, rays, keys, 0, 1, np.zeros((1, 1)), np.zeros((1, tally.SUMS)), log)
+        rows = _trace_or_log(
+            tables, windows, rays, keys, 0, 1, np.zeros((1, 1)), np.zeros((1, tally.SUMS)), np.zeros(1, _RAY), log
+        )
         if rows <= len(log):
             return log[:rows]

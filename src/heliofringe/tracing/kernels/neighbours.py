@@ -9,7 +9,18 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.tracing.kernels.compiling import compiled, entry
-from heliofringe.tracing.kernels.vectors import FAR, Vector, along, box_span, dot, into, out_of, reciprocal, relative, vector
+from heliofringe.tracing.kernels.vectors import (
+    FAR,
+    Vector,
+    along,
+    box_span,
+    dot,
+    into,
+    out_of,
+    reciprocal,
+    relative,
+    vector,
+)
 from heliofringe.tracing.tables import Tables
 
 OBSTRUCTION = np.dtype(
@@ -57,7 +68,9 @@ def _search(tables: Tables, sources: Array, sun_radius: float, spreads: Array, f
             # The cone is nowhere wider than at the box's farthest corner along it.
             farthest = radius
             for axis in range(3):
-                farthest += max((box.low[axis] - start[axis]) * direction[axis], (box.high[axis] - start[axis]) * direction[axis])
+                farthest += max(
+                    (box.low[axis] - start[axis]) * direction[axis], (box.high[axis] - start[axis]) * direction[axis]
+                )
             enter, leave = box_span(box.low, box.high, radius + 1.2 * spread * farthest, start, inverse)
             if farthest < 0 or max(enter, 0.0) > leave:
                 node = box.skip
@@ -79,10 +92,15 @@ def _search(tables: Tables, sources: Array, sun_radius: float, spreads: Array, f
 
 
 @compiled
-def _exposed_rows(mirror: Any, shape: Any, obstacle: Any, box: Any, direction: Vector, spread: float) -> tuple[float, float]:
+def _exposed_rows(
+    mirror: Any, shape: Any, obstacle: Any, box: Any, direction: Vector, spread: float
+) -> tuple[float, float]:
     """The mirror's range of y from which the cone's rays can reach the obstacle's box; empty if there is none."""
     run_x, run_y = direction[0] / direction[2], direction[1] / direction[2]
-    slack_x, slack_y = spread * (1 + abs(run_x)) / (direction[2] - spread), spread * (1 + abs(run_y)) / (direction[2] - spread)
+    slack_x, slack_y = (
+        spread * (1 + abs(run_x)) / (direction[2] - spread),
+        spread * (1 + abs(run_y)) / (direction[2] - spread),
+    )
     left, right, bottom, top, highest = FAR, -FAR, FAR, -FAR, -FAR
     for corner in range(8):
         local = (
@@ -90,12 +108,20 @@ def _exposed_rows(mirror: Any, shape: Any, obstacle: Any, box: Any, direction: V
             box.high[1] if corner & 2 else box.low[1],
             box.high[2] if corner & 4 else box.low[2],
         )
-        x, y, z = relative(mirror.origin, mirror.axes, along(vector(obstacle.origin), 1.0, out_of(obstacle.axes, local)))
+        x, y, z = relative(
+            mirror.origin, mirror.axes, along(vector(obstacle.origin), 1.0, out_of(obstacle.axes, local))
+        )
         # A corner's shadow is linear in the rise to it, so the two extreme rises bound it.
         for rise in (z - shape.low[2], z - shape.high[2]):
             highest = max(highest, rise)
-            left, right = min(left, x - rise * run_x - abs(rise) * slack_x), max(right, x - rise * run_x + abs(rise) * slack_x)
-            bottom, top = min(bottom, y - rise * run_y - abs(rise) * slack_y), max(top, y - rise * run_y + abs(rise) * slack_y)
+            left, right = (
+                min(left, x - rise * run_x - abs(rise) * slack_x),
+                max(right, x - rise * run_x + abs(rise) * slack_x),
+            )
+            bottom, top = (
+                min(bottom, y - rise * run_y - abs(rise) * slack_y),
+                max(top, y - rise * run_y + abs(rise) * slack_y),
+            )
     if highest <= 1e-9 or left >= shape.high[0] or right <= shape.low[0]:
         return 0.0, 0.0
     return max(bottom, shape.low[1]), min(top, shape.high[1])

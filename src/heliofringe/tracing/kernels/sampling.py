@@ -70,11 +70,13 @@ def tabulated_square(squares: Array, share: float) -> float:
 def sources_in_part(shares: Array, rays: int, replicates: int, part: int, parts: int) -> tuple[int, int]:
     """The range of sources that can have rays in this one of `parts` equal slices."""
     slack, last = 2.0 / (rays // replicates), len(shares) - 1
-    return max(_count_below(shares, part / parts - slack) - 1, 0), min(_count_below(shares, (part + 1) / parts + slack), last)
+    return max(count_below(shares, part / parts - slack) - 1, 0), min(
+        count_below(shares, (part + 1) / parts + slack), last
+    )
 
 
 @compiled
-def _count_below(rising: Array, value: float) -> int:
+def count_below(rising: Array, value: float) -> int:
     low, high = 0, len(rising)
     while low < high:
         middle = (low + high) // 2
@@ -83,7 +85,9 @@ def _count_below(rising: Array, value: float) -> int:
 
 
 @inlined
-def allot(shares: Array, source: int, rays: int, keys: Array, replicate: int, part: int, parts: int) -> tuple[int, int, int, float, int]:
+def allot(
+    shares: Array, source: int, rays: int, keys: Array, replicate: int, part: int, parts: int
+) -> tuple[int, int, int, float, int]:
     """A source's rays in one replicate: those of this part (from, to), a step that sweeps it once, each one's
     share of the source, and the key of their sequences.
     """

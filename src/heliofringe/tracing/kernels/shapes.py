@@ -81,7 +81,11 @@ def _level(shape: Any, values: Array, point: Vector) -> tuple[float, Vector]:
         across = radius + exit_half_width
         distance = np.sqrt(across * across + z * z)
         outward = (across / distance + sin) / radius
-        return 2 * exit_half_width * (1 + sin) + z * cos - across * sin - distance, (-outward * x, -outward * y, cos - z / distance)
+        return 2 * exit_half_width * (1 + sin) + z * cos - across * sin - distance, (
+            -outward * x,
+            -outward * y,
+            cos - z / distance,
+        )
     height, slope_x, slope_y = tabulated(shape, values, x, y)
     return z - height, (-slope_x, -slope_y, 1.0)
 
@@ -108,10 +112,14 @@ def intersect(shape: Any, values: Array, start: Vector, direction: Vector, farth
     return _march(shape, values, start, direction, enter, leave)
 
 
-@compiled
+@inlined
 def _meet_quadric(shape: Any, start: Vector, direction: Vector, farthest: float) -> float:
     a, b, c, d = shape.terms[0], shape.terms[1], shape.terms[2], shape.terms[3]
     dx, dy, dz = direction
+    if a == 0 and b == 0:
+        distance = -start[2] / dz
+        hit = NEAREST < distance < farthest and in_aperture(shape, start[0] + distance * dx, start[1] + distance * dy)
+        return distance if hit else FAR
     # Solving from the point nearest the origin keeps a thin tube exact from a kilometre away.
     skipped = -(start[0] * dx + start[1] * dy + start[2] * dz)
     x, y, z = along(start, skipped, direction)

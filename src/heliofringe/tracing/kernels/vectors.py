@@ -37,6 +37,12 @@ def normalised(a: Vector) -> Vector:
 
 
 @inlined
+def renormalised(a: Vector) -> Vector:
+    """For a vector that is nearly of unit length: one Newton step, without a root."""
+    return scaled(a, 1.5 - 0.5 * dot(a, a))
+
+
+@inlined
 def into(axes: Array, a: Vector) -> Vector:
     """Components along the rows of `axes`."""
     return (
@@ -73,7 +79,11 @@ def tilted(direction: Vector, first: float, second: float) -> Vector:
 @inlined
 def reciprocal(direction: Vector) -> Vector:
     x, y, z = direction
-    return 1 / (x if abs(x) > 1e-15 else 1e-15), 1 / (y if abs(y) > 1e-15 else 1e-15), 1 / (z if abs(z) > 1e-15 else 1e-15)
+    return (
+        1 / (x if abs(x) > 1e-15 else 1e-15),
+        1 / (y if abs(y) > 1e-15 else 1e-15),
+        1 / (z if abs(z) > 1e-15 else 1e-15),
+    )
 
 
 @inlined

@@ -1,0 +1,332 @@
+"""The tables of the ready-made collectors, and of their receivers."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictBool, model_validator
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError
+from heliofringe.formats.measurement_h5 import read_measurement
+from heliofringe.formats.scene_toml.elements import CpcKeys
+from heliofringe.formats.scene_toml.light import OpticsTable
+from heliofringe.formats.toml_tables import (
+    Count,
+    Direction,
+    FileName,
+    NotNegative,
+    Number,
+    Positive,
+    Rising,
+    Size,
+    Table,
+    Vector,
+    together,
+)
+from heliofringe.geometry.frames import shortest_rotation, unit, upright_frame
+from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.tracing import collectors, heliostats
+from heliofringe.tracing.apertures import Rectangle, Sector
+from heliofringe.tracing.collectors import DOWN, UP, on_axis
+from heliofringe.tracing.optics import Optics
+from heliofringe.tracing.scene import Element, Stage
+from heliofringe.tracing.surfaces import conic
+
+Mount = Literal["two-axis", "north-south", "east-west", "fixed"]
+Some = Annotated[Count, Field(ge=1, le=1000)]
+_MOST_FACETS = 2_000_000
+
+
+class ReceiverTable(Table):
+    kind: Literal["flat", "disc", "tube"]
+    size_m: Size | None = None
+    diameter_m: Positive | None = None
+    length_m: Positive | None = None
+    centre_m: Vector | None = None
+    normal: Direction | None = None
+    offset_m: Number | None = None
+    shadow: StrictBool = False
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        needed = {"flat": {"size_m"}, "disc": {"diameter_m"}, "tube": {"diameter_m", "length_m"}}[self.kind]
+        if self.model_fields_set & {"size_m", "diameter_m", "length_m"} != needed:
+            raise ValueError(
+                f"a {self.kind} receiver is sized by {' and '.join(f'`{key}`' for key in sorted(needed))} alone"
+            )
+        return self
+
+    def build(self, centre: Array, frame: Array) -> Element:
+        """It faces along the frame's z; a tube lies along its y."""
+        if self.diameter_m is not None and self.length_m is not None:
+            return collectors.tube(centre, frame * [-1, 1, -1], self.diameter_m, self.length_m)
+        aperture = Sector(self.diameter_m / 2) if self.diameter_m else Rectangle(*self.size_m or [])
+        return Element(centre, frame, aperture, receives=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    sun_direction: Array
+    mirror: Optics
+    receiver: ReceiverTable | None
+    folder: Path
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    stages: list[Stage]
+    shades: list[Element]
+    warnings: tuple[str, ...] = ()
+
+
+class _Mounted(Table):
+    mount: Mount = "two-axis"
+    normal: Direction = Field(default=[0.0, 0.0, 1.0])
+    off_axis_deg: Annotated[Number, Field(ge=-90, le=90)] = 0.0
+
+    def local(self, around: Surroundings) -> Built:
+        raise NotImplementedError
+
+    def build(self, around: Surroundings) -> Built:
+        if ("normal" in self.model_fields_set and self.mount != "fixed") or self.normal[2] < 0:
+            raise InputError('`normal` goes with mount = "fixed", and cannot point below the horizon')
+        local, turn = self.local(around), np.radians(self.off_axis_deg)
+        frame = collectors.collector_frame(self.mount, around.sun_direction, unit(self.normal))
+        frame = frame @ shortest_rotation(np.array([np.sin(turn), 0.0, np.cos(turn)]))
+        stages = [
+            replace(stage, elements=tuple(each.placed(np.zeros(3), frame) for each in stage.elements))
+            for stage in local.stages
+        ]
+        return Built(stages, [shade.placed(np.zeros(3), frame) for shade in local.shades])
+
+
+def _focused(mirrors: list[Element], focus: float, receiver: ReceiverTable | None, facing: Array = DOWN) -> Built:
+    """One stage, so that a ray meets the receiver or another mirror, whichever comes first."""
+    if receiver is None or receiver.centre_m or receiver.normal:
+        raise InputError(
+            "this collector needs a [receiver], placed by `offset_m` from its focus and not by `centre_m` or `normal`"
+        )
+    element = receiver.build(UP[2] * (focus + (receiver.offset_m or 0.0)), facing)
+    # A tube in the sun also absorbs it; the back of a flat receiver does not count.
+    lit = receiver.shadow and receiver.kind == "tube"
+    return Built(
+        [Stage((*mirrors, replace(element, sunlit=lit)), name="collector")],
+        [element] if receiver.shadow and not lit else [],
+    )
+
+
+def _sphere_reaches(radius: float, width: float) -> None:
+    if width > 2 * radius:
+        raise InputError(f"a circle of radius {radius:g} m cannot span {width:g} m")
+
+
+class _ParabolicTrough(_Mounted):
+    kind: Literal["parabolic-trough"]
+    mount: Mount = "north-south"
+    width_m: Positive
+    length_m: Positive
+    focal_length_m: Positive
+
+    def local(self, around: Surroundings) -> Built:
+        surface = conic(0.5 / self.focal_length_m, 0.0, trough=True)
+        return _focused(
+            [on_axis(0, UP, Rectangle(self.width_m, self.length_m), surface, around.mirror)],
+            self.focal_length_m,
+            around.receiver,
+        )
+
+
+class _CircularTrough(_Mounted):
+    kind: Literal["circular-trough"]
+    mount: Mount = "north-south"
+    width_m: Positive
+    length_m: Positive
+    radius_m: Positive
+
+    def local(self, around: Surroundings) -> Built:
+        _sphere_reaches(self.radius_m, self.width_m)
+        surface = conic(1 / self.radius_m, 1.0, trough=True)
+        return _focused(
+            [on_axis(0, UP, Rectangle(self.width_m, self.length_m), surface, around.mirror)],
+            self.radius_m / 2,
+            around.receiver,
+        )
+
+
+class _FresnelTrough(_ParabolicTrough):
+    kind: Literal["fresnel-trough"]  # type: ignore[assignment]
+    strips: Some
+
+    def local(self, around: Surroundings) -> Built:
+        edges = (np.linspace(-0.5, 0.5, self.strips + 1) * self.width_m).tolist()
+        return _focused(
+            collectors.strip_trough(edges, self.length_m, self.focal_length_m, around.mirror),
+            self.focal_length_m,
+            around.receiver,
+        )
+
+
+class _Dish(_Mounted):
+    kind: Literal["dish"]
+    diameter_m: Positive
+    focal_length_m: Positive
+
+    def local(self, around: Surroundings) -> Built:
+        mirror = on_axis(0, UP, Sector(self.diameter_m / 2), conic(0.5 / self.focal_length_m, 0.0), around.mirror)
+        return _focused([mirror], self.focal_length_m, around.receiver)
+
+
+class _SphericalCap(_Mounted):
+    kind: Literal["spherical-cap"]
+    diameter_m: Positive
+    radius_m: Positive
+
+    def local(self, around: Surroundings) -> Built:
+        _sphere_reaches(self.radius_m, self.diameter_m)
+        mirror = on_axis(0, UP, Sector(self.diameter_m / 2), conic(1 / self.radius_m, 1.0), around.mirror)
+        return _focused([mirror], self.radius_m / 2, around.receiver)
+
+
+class _RingDish(_Mounted):
+    kind: Literal["ring-dish"]
+    focal_length_m: Positive
+    edges_m: Rising
+
+    def local(self, around: Surroundings) -> Built:
+        if self.edges_m[0] < 0:
+            raise InputError("`edges_m` are radii, and cannot be negative")
+        return _focused(
+            collectors.ring_dish(self.edges_m, self.focal_length_m, around.mirror), self.focal_length_m, around.receiver
+        )
+
+
+class _Defrac(_Mounted):
+    kind: Literal["defrac"]
+    secondary_height_m: Annotated[Number, Field(gt=0, lt=2)] | None = None
+    secondary_shadow: StrictBool = True
+    secondary: OpticsTable | None = None
+
+    def local(self, around: Surroundings) -> Built:
+        mirrors = collectors.defrac_mirrors(around.mirror)
+        if self.secondary_height_m is None:
+            if self.model_fields_set & {"secondary", "secondary_shadow"}:
+                raise InputError("a secondary needs `secondary_height_m`")
+            return _focused(mirrors, collectors.DEFRAC_FOCAL_LENGTH, around.receiver)
+        optics = self.secondary.build() if self.secondary else around.mirror
+        mirrors.append(
+            collectors.defrac_secondary_mirror(self.secondary_height_m, optics, shadow=self.secondary_shadow)
+        )
+        return _focused(mirrors, 0.0, around.receiver, UP)
+
+
+class _Cpc(_Mounted, CpcKeys):
+    kind: Literal["cpc"]
+    mount: Mount = "fixed"
+    end_mirrors: StrictBool = True
+
+    def local(self, around: Surroundings) -> Built:
+        if around.receiver is not None:
+            raise InputError("a CPC's exit is its receiver; leave [receiver] out")
+        return Built(
+            collectors.cpc_stages(*self.sized(), around.mirror, self.trough_length_m, end_mirrors=self.end_mirrors), []
+        )
+
+
+class _Heliostats(Table):
+    rows: Some = 1
+    columns: Some = 1
+    facet_size_m: Size | None = None
+    gap_m: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] = Field(default=[0.0, 0.0])
+    focal_length_m: Positive | Literal["range"] | None = None
+    facet_focal_length_m: Positive | Literal["range"] | None = None
+    aim_m: Vector | None = None
+
+    def designed(self, centre: Array, aim: Array, optics: Optics) -> list[Element]:
+        if self.facet_size_m is None:
+            raise InputError("`facet_size_m` is required but missing")
+        size, slant_range = np.array(self.facet_size_m), float(np.linalg.norm(aim - centre))
+        x, y = (
+            even_centres(count, pitch)
+            for count, pitch in zip((self.columns, self.rows), size + self.gap_m, strict=True)
+        )
+        canting, curving = (
+            slant_range if isinstance(f, str) else f for f in (self.focal_length_m, self.facet_focal_length_m)
+        )
+        return heliostats.design_facets(Heliostat("", x, y[::-1], size, canting, curving), optics)
+
+    def aimed(self, centres: Array, around: Surroundings, measured: list[Element] | None = None) -> Built:
+        table = around.receiver
+        if table is None or table.centre_m is None or table.normal is None or table.offset_m is not None:
+            raise InputError("heliostats need a [receiver], placed by `centre_m` and `normal`")
+        if len(centres) * self.rows * self.columns > _MOST_FACETS:
+            raise InputError(f"the field has more than {_MOST_FACETS:,} facets")
+        aim = np.array(self.aim_m or table.centre_m)
+        if np.any(np.all(centres == aim, axis=1)):
+            raise InputError("a heliostat stands on its own aim point")
+        facets = (
+            facet
+            for centre in centres
+            for facet in heliostats.tracking(
+                measured or self.designed(centre, aim, around.mirror), centre, around.sun_direction, aim
+            )
+        )
+        receiver = table.build(np.array(table.centre_m), upright_frame(table.normal))
+        return Built(
+            [Stage(tuple(facets), name="heliostats"), Stage((receiver,), name="receiver")],
+            [receiver] if table.shadow else [],
+        )
+
+
+class _Heliostat(_Heliostats):
+    kind: Literal["heliostat"]
+    centre_m: Vector | None = None
+    measurement: FileName | None = None
+    spfs: Some | None = None
+
+    def build(self, around: Surroundings) -> Built:
+        if self.measurement is None:
+            if self.centre_m is None or self.spfs is not None:
+                raise InputError("a heliostat needs `centre_m` and its design, or a `measurement` and perhaps `spfs`")
+            return self.aimed(np.array([self.centre_m]), around)
+        if idle := self.model_fields_set - {"kind", "centre_m", "measurement", "spfs", "aim_m"}:
+            raise InputError(f"`{min(idle)}` has no effect on a measured heliostat")
+        measured = read_measurement(around.folder / self.measurement)
+        centre = measured.centre_m if self.centre_m is None else self.centre_m
+        built = self.aimed(np.array([centre]), around, heliostats.measured_facets(measured, around.mirror, self.spfs))
+        return replace(built, warnings=heliostats.unseen_warnings(measured))
+
+
+class _Field(_Heliostats):
+    kind: Literal["field"]
+    centres_m: Annotated[list[Vector], Field(min_length=1)] | None = None
+    field_rows: Some | None = None
+    field_columns: Some | None = None
+    first_row_m: Vector | None = None
+    pitch_m: Size | None = None
+
+    def build(self, around: Surroundings) -> Built:
+        if together(self, "field_rows", "field_columns", "first_row_m", "pitch_m") == (self.centres_m is not None):
+            raise InputError("give `centres_m`, or `field_rows`, `field_columns`, `first_row_m` and `pitch_m`")
+        if self.field_rows and self.field_columns:
+            layout = collectors.staggered_layout(
+                self.field_rows, self.field_columns, np.array(self.first_row_m), np.array(self.pitch_m)
+            )
+            return self.aimed(layout, around)
+        return self.aimed(np.array(self.centres_m), around)
+
+
+CollectorTable = Annotated[
+    _Heliostat
+    | _Field
+    | _ParabolicTrough
+    | _CircularTrough
+    | _FresnelTrough
+    | _Dish
+    | _SphericalCap
+    | _RingDish
+    | _Defrac
+    | _Cpc,
+    Field(discriminator="kind"),
+]
