@@ -44,6 +44,11 @@ class FluxMap:
         return self.size_m / self.flux_w_m2.shape[::-1]
 
     @property
+    def is_linear(self) -> bool:
+        """A tube or a long strip, on which circles about the centre mean nothing."""
+        return self.is_tube or bool(self.size_m.max() > 4 * self.size_m.min())
+
+    @property
     def peak_w_m2(self) -> float:
         return float(self.flux_w_m2.max())
 
@@ -75,7 +80,9 @@ class FluxMap:
     def spot_radius(self, share: float = 0.95) -> float:
         """Of the circle on the receiver's centre that holds this share of the received power."""
         return (
-            self.width_for(share * self.power_w / self.sent_w) / 2 if self.power_w > 0 and not self.is_tube else np.nan
+            self.width_for(share * self.power_w / self.sent_w) / 2
+            if self.power_w > 0 and not self.is_linear
+            else np.nan
         )
 
     def intercept_curve(self, outline: Outline = "circle") -> tuple[Array, Array]:

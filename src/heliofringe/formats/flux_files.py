@@ -19,7 +19,7 @@ def write_flux_files(out: Path, flux: FluxMap) -> None:
     rows = (np.column_stack([u, np.full(len(u), height), row]) for height, row in zip(v, flux.flux_w_m2, strict=True))
     write_csv(out / "flux.csv", ["u_m", "v_m", "flux_w_m2"], rows, ["%.7g"] * 3)
     _write_profiles(out / "profiles.csv", flux)
-    if flux.is_tube:
+    if flux.is_linear:
         (out / "intercept.csv").unlink(missing_ok=True)
     else:
         _write_intercepts(out / "intercept.csv", flux)

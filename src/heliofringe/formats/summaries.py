@@ -70,7 +70,7 @@ def flux_summary(flux: FluxMap) -> dict[str, Any]:
         "receiver_widths": [
             {"intercept": share, **{f"{outline}_m": flux.width_for(share, outline) for outline in _OUTLINES}}
             for share in (0.5, 0.68, 0.9, 0.95, 0.99)
-            if not flux.is_tube
+            if not flux.is_linear
         ],
         "warnings": flux.warnings,
     }

@@ -37,6 +37,9 @@ def describe(document: type[BaseModel], text: str, problem: dict[str, Any]) -> t
             "value_error": str(context.get("error")),
         }
         cause = plain.get(kind) or f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}"
+    # The position within a vector says little; that of a table in its list does.
+    while kind != "value_error" and len(location) > 2 and isinstance(location[-1], int):
+        location = location[:-1]
     return place_of(document, text, location), cause
 
 
@@ -49,8 +52,6 @@ def place_of(document: type[BaseModel], text: str, location: Location) -> str:
     if field is not None and any(_tables(field.annotation)):
         listed = typing.get_origin(field.annotation) is list
         name = f"[[{head}]]" if listed else f"[{head}]"
-    while rest and isinstance(rest[-1], int) and (len(rest) > 1 or not name.startswith("[[")):
-        rest.pop()  # the position within a vector
     for before, part in zip([None, *rest], rest, strict=False):
         name += f" {part + 1}" if isinstance(part, int) else {str: ".", int: ", "}.get(type(before), " ") + part
     line = _line_of(text, location)

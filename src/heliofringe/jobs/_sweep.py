@@ -27,7 +27,7 @@ def sweep(
     """Trace the scene with each of `values` for one of its numbers. Returns the columns of sweep.csv.
 
     The spot is the circle on the receiver's centre that holds 95 % of the received power. The mean
-    concentration is over that circle, or over the whole of a tube.
+    concentration is over that circle, or over the whole of a tube or a strip.
     """
     values = list(values)
     with working(threads, progress) as workers:
@@ -38,7 +38,7 @@ def sweep(
             if flux is None or flux.power_w == 0:
                 return [value, 0.0, 0.0, 0.0, np.nan, np.nan]
             radius = flux.spot_radius(0.95)
-            mean = flux.flux_w_m2.mean() if flux.is_tube else 0.95 * flux.power_w / (np.pi * radius**2)
+            mean = flux.flux_w_m2.mean() if flux.is_linear else 0.95 * flux.power_w / (np.pi * radius**2)
             return [
                 value,
                 flux.power_w,

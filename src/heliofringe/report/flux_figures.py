@@ -21,7 +21,8 @@ def flux_figure(flux: FluxMap) -> Figure:
     kilowatts, (u, v) = flux.flux_w_m2 / 1e3, flux.axes_m
     half_width, half_height = flux.size_m / 2
     image = axes.imshow(kilowatts, extent=(-half_width, half_width, -half_height, half_height), cmap="inferno", vmin=0)
-    axes.set(xlabel="u (m)", ylabel="v (m)", aspect="equal" if 0.25 < half_width / half_height < 4 else "auto")
+    axes.set(xlabel="u (m)", ylabel="v (m)", aspect="auto" if flux.is_linear else "equal")
+    axes.locator_params(nbins=5)
     figure.colorbar(image, label="flux (kW/m²)", shrink=0.85)
     rows, columns = np.nonzero(kilowatts >= 0.003 * kilowatts.max())
     lit = np.s_[max(rows.min() - 2, 0) : rows.max() + 3, max(columns.min() - 2, 0) : columns.max() + 3]
@@ -38,7 +39,7 @@ def flux_figure(flux: FluxMap) -> Figure:
 def profile_figure(flux: FluxMap) -> Figure:
     figure = new_figure(height=3.8)
     left, right = figure.subplots(1, 2)
-    if flux.is_tube or not 0.25 < flux.size_m[0] / flux.size_m[1] < 4:
+    if flux.is_linear:
         for axes, (places, values), name in zip((left, right), flux.profiles(), "uv", strict=True):
             axes.plot(places, values / 1e3, color=_BLUE)
             axes.set(
@@ -54,6 +55,7 @@ def profile_figure(flux: FluxMap) -> Figure:
     left.set(title="Through the centroid", xlabel="u or v (m)", ylabel="flux (kW/m²)", ylim=(0, None))
     left.legend()
     left.grid(alpha=0.3)
+    left.locator_params(nbins=6)
     _draw_intercepts(right, flux)
     return figure
 

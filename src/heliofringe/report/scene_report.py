@@ -79,8 +79,9 @@ def _scene_figure(scene: Scene, paths: dict[str, Array]) -> Figure:
     middle, spans = (points.max(axis=0) + points.min(axis=0)) / 2, np.maximum(np.ptp(points, axis=0), 0.25 * size)
     for name, index, centre, span in zip("xyz", order, middle, spans, strict=True):
         axes.set(**{f"{name}lim": (centre - span / 2, centre + span / 2), f"{name}label": f"{'xyz'[index]} (m)"})
-    axes.set_box_aspect(spans, zoom=0.92)
-    axes.locator_params(nbins=4)
+    axes.set_box_aspect(spans, zoom=0.88 if spans[2] == spans.max() else 1.0)
+    axes.locator_params(nbins=3)
+    axes.zaxis.labelpad = 12
     axes.view_init(20, -55)
     return figure
 

@@ -31,7 +31,7 @@ def measurement_verdict(measurement: Measurement) -> list[str]:
 def flux_verdict(flux: FluxMap) -> list[str]:
     if flux.power_w <= 0:
         return ["No light reaches the receiver."]
-    diameter = np.nan if flux.is_tube else flux.width_for(0.95)
+    diameter = np.nan if flux.is_linear else flux.width_for(0.95)
     size = (
         f"A circle of {diameter:.3g} m catches 95 % of the reflected light."
         if np.isfinite(diameter)

@@ -1,0 +1,123 @@
+"""Rays per second beside SolTrace's core, and how the cost grows. See docs/benchmarks.md."""
+
+import argparse
+import json
+import os
+import pty
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
+
+from heliofringe import FluxMap, FluxSettings, jobs
+
+SCENES = ("heliostat", "f0_ideal", "field", "measured", "dish", "trough", "defrac", "defrac_secondary")
+FIELD = Path(__file__).parents[1] / "sample_data" / "scenes" / "field.toml"
+NOON = "2026-06-21T12:10-07:00"
+REPEATS = 3
+
+
+def soltrace_rate(program: Path, project: Path, *, shortcut: bool) -> float:
+    """Rays per second from a long and a short run, so that its set-up cancels. Its ray file is not waited for."""
+
+    def seconds(rays: int) -> float:
+        # On a terminal it does not hold back the line that says that it has finished.
+        ours, theirs = pty.openpty()
+        started = time.perf_counter()
+        arguments = [program, project.name, rays, 2_000_000_000, 1, 1, 1, int(shortcut)]
+        with subprocess.Popen(list(map(str, arguments)), cwd=project.parent, stdout=theirs) as process:
+            os.close(theirs)
+            with os.fdopen(ours, errors="replace") as output:
+                next(line for line in output if "trace finished" in line)
+            elapsed = time.perf_counter() - started
+            process.kill()
+        return elapsed
+
+    rays = int(np.clip(2 * 2000 / seconds(2000), 20_000, 1_000_000))
+    return (rays - 2000) / (min(seconds(rays) for _ in range(3)) - min(seconds(2000) for _ in range(2)))
+
+
+def rate(trace: Callable[[], FluxMap]) -> float:
+    return max(flux.rays / flux.trace_seconds for flux in (trace() for _ in range(REPEATS)))
+
+
+def rays_for_one_percent(project: Path, cell_m: float | None) -> tuple[float, float]:
+    """Rays for 1 % RMS noise in the cells above half the peak: ours as measured, and with equal independent rays."""
+    rays = 2_000_000
+    runs = [jobs.trace(project, rays=rays, seed=seed, cells=cell_m) for seed in range(6)]
+    maps = np.array([run.flux_w_m2 for run in runs])
+    mean, losses = maps.mean(axis=0), runs[0].losses_w
+    bright = mean > mean.max() / 2
+    struck_w = runs[0].power_w + losses.absorption + losses.blocking + losses.spillage
+    counted = struck_w / rays / (mean[bright] * runs[0].cell_m.prod())
+    return 1e4 * rays * np.mean(maps.var(axis=0, ddof=1)[bright] / mean[bright] ** 2), 1e4 * rays * counted.mean()
+
+
+def beside_soltrace(folder: Path, program: Path | None) -> float:
+    """Prints the table, and returns SolTrace's rate on f0_ideal."""
+    references, rows, theirs = json.loads((folder / "reference.json").read_text())["scenes"], [], {}
+    for name in SCENES:
+        project, grid = folder / f"{name}.stinput", references[name]["grid"]
+        cell_m = grid["width_m"] / grid["nu"] if grid["kind"] == "plane" else None
+        rays = 20_000_000 if name in SCENES[:4] else 2_000_000
+        ours = rate(lambda project=project, rays=rays: jobs.trace(project, rays=rays, threads=1))
+        theirs[name] = soltrace_rate(program, project, shortcut=name == "field") if program else np.nan
+        our_rays, their_rays = rays_for_one_percent(project, cell_m)
+        speeds = [f"{ours / 1e6:.3g}", f"{theirs[name] / 1e6:.3g}", f"{ours / theirs[name]:.0f}"]
+        rows.append([name, *speeds, f"{our_rays / ours:.2g}", f"{their_rays / theirs[name]:.3g}"])
+    print_table(["scene", "M rays/s", "SolTrace", "ratio", "s to 1 % noise", "SolTrace"], rows)
+    return theirs["f0_ideal"]
+
+
+def measured_heliostat(capture: Path, soltrace_f0: float) -> None:
+    measurement = jobs.measure(capture)
+    cases = [(144, 1), (48, 1), (144, 2)]
+
+    def speed(spfs: int, threads: int) -> float:
+        flux = jobs.flux(measurement, time=NOON, settings=FluxSettings(rays=50_000_000, spfs=spfs), threads=threads)
+        return flux.rays / flux.trace_seconds
+
+    fine, coarse, both = np.max([[speed(*case) for case in cases] for _ in range(REPEATS)], axis=0)
+    print(f"Measured F0 at 144 SPFS: {fine / 1e6:.0f} M rays/s, {fine / soltrace_f0:.0f} times SolTrace on f0_ideal;")
+    print(f"{coarse / fine:.2f} times the cost of 48 SPFS; {both / fine:.2f} times faster on two threads.\n")
+
+
+def growth() -> None:
+    tables, rows = tomllib.loads(FIELD.read_text(encoding="utf-8")), []
+    for field_rows, columns in ((10, 8), (32, 25), (100, 80)):
+        tables["collector"] |= {"field_rows": field_rows, "field_columns": columns}
+        costs = [1e9 / rate(lambda rays=rays: jobs.trace(tables, rays=rays, threads=1)) for rays in (10**7, 10**8)]
+        rows.append([f"{field_rows * columns}", *(f"{cost:.0f}" for cost in costs)])
+    print_table(["heliostats", "ns per ray, 10 M rays", "100 M rays"], rows)
+    for rays in (10**7, 10**8, 10**9):
+        print(f"{rays:.0e} rays: peak {run_child([sys.executable, __file__, '--memory', rays], **ONE_THREAD):.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the reference data: a folder with soltrace/ and rendered/")
+    parser.add_argument("--soltrace", type=Path, help="SolTrace's command-line tracer, strace")
+    arguments = parser.parse_args()
+    print(machine(), end="\n\n")
+    with tempfile.TemporaryDirectory() as work:
+        folder = Path(work)
+        for path in (arguments.data / "soltrace").iterdir():
+            shutil.copyfile(path, folder / path.name)
+        soltrace_f0 = beside_soltrace(folder, arguments.soltrace and arguments.soltrace.resolve())
+    measured_heliostat(arguments.data / "rendered" / "f0_night", soltrace_f0)
+    growth()
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--memory"]:
+        jobs.trace(FIELD, rays=int(sys.argv[2]), threads=1)
+        print(peak_megabytes())
+    else:
+        main()
