@@ -40,7 +40,7 @@ def soltrace_rate(program: Path, project: Path, *, shortcut: bool) -> float:
             process.kill()
         return elapsed
 
-    rays = int(np.clip(2 * 2000 / seconds(2000), 20_000, 1_000_000))
+    rays = int(np.clip(1.5 * 2000 / seconds(2000), 20_000, 400_000))
     return (rays - 2000) / (min(seconds(rays) for _ in range(3)) - min(seconds(2000) for _ in range(2)))
 
 
@@ -81,21 +81,28 @@ def measured_heliostat(capture: Path, soltrace_f0: float) -> None:
     cases = [(144, 1), (48, 1), (144, 2)]
 
     def speed(spfs: int, threads: int) -> float:
-        flux = jobs.flux(measurement, time=NOON, settings=FluxSettings(rays=50_000_000, spfs=spfs), threads=threads)
+        flux = jobs.flux(measurement, time=NOON, settings=FluxSettings(rays=40_000_000, spfs=spfs), threads=threads)
         return flux.rays / flux.trace_seconds
 
-    fine, coarse, both = np.max([[speed(*case) for case in cases] for _ in range(REPEATS)], axis=0)
+    fine, coarse, both = np.max([[speed(*case) for case in cases] for _ in range(5 * REPEATS)], axis=0)
     print(f"Measured F0 at 144 SPFS: {fine / 1e6:.0f} M rays/s, {fine / soltrace_f0:.0f} times SolTrace on f0_ideal;")
     print(f"{coarse / fine:.2f} times the cost of 48 SPFS; {both / fine:.2f} times faster on two threads.\n")
 
 
 def growth() -> None:
-    tables, rows = tomllib.loads(FIELD.read_text(encoding="utf-8")), []
+    """The reference field's layout and low sun, with more and more heliostats under the same low tower."""
+    tables = tomllib.loads(FIELD.with_name("heliostat.toml").read_text(encoding="utf-8"))
+    tables["sun"], rows = {"azimuth_deg": 120, "elevation_deg": 15}, []
+    del tables["collector"]["centre_m"]
+    tables["collector"] |= {"kind": "field", "first_row_m": [0, 35, -15.196], "pitch_m": [9, 11.67]}
     for field_rows, columns in ((10, 8), (32, 25), (100, 80)):
         tables["collector"] |= {"field_rows": field_rows, "field_columns": columns}
-        costs = [1e9 / rate(lambda rays=rays: jobs.trace(tables, rays=rays, threads=1)) for rays in (10**7, 10**8)]
-        rows.append([f"{field_rows * columns}", *(f"{cost:.0f}" for cost in costs)])
-    print_table(["heliostats", "ns per ray, 10 M rays", "100 M rays"], rows)
+        repeats = range(1 if field_rows == 100 else 2 * REPEATS)
+        runs = [[jobs.trace(tables, rays=rays, threads=1) for rays in (10**7, 10**8)] for _ in repeats]
+        costs = np.min([[1e9 * flux.trace_seconds / flux.rays for flux in pair] for pair in runs], axis=0)
+        setup = min(flux.setup_seconds for pair in runs for flux in pair)
+        rows.append([f"{field_rows * columns}", f"{setup:.2g}", *(f"{cost:.1f}" for cost in costs)])
+    print_table(["heliostats", "set-up, s", "ns per ray, 10 M rays", "100 M rays"], rows)
     for rays in (10**7, 10**8, 10**9):
         print(f"{rays:.0e} rays: peak {run_child([sys.executable, __file__, '--memory', rays], **ONE_THREAD):.0f} MB")
 

@@ -1,10 +1,13 @@
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import griddata
 from support import rms
 
-from heliofringe.geometry.grids import block_mean, cell_centres
+from heliofringe.geometry.frames import slopes_from_normals
+from heliofringe.geometry.grids import CORNER_SIGNS, block_mean, cell_centres
 from heliofringe.measurement.filling import fill_slopes, kin_of
 from heliofringe.measurement.integration import integrate_least_squares, integrate_marching
 from heliofringe.measurement.quadric import fit_quadric
@@ -86,3 +89,30 @@ def test_filling_follows_the_shape_and_states_what_it_may_hide(known):
 def test_the_less_is_seen_the_larger_the_uncertainty():
     stated = [filled(edge > X).mean_std for edge in (0.58, 0.4, 0.0, -0.4)]
     assert stated == sorted(stated)
+
+
+def real_facets(data):
+    """The slopes of twelve facets at Jülich (PAINT), and a facet's size."""
+    facets, size = [], np.array([1.5, 1.18])
+    for name in ("AA39", "AA31", "AC43"):
+        with h5py.File(data / "paint" / name / "normals-fitted.h5") as file:
+            xy, slopes = file["Points"][:, :2], slopes_from_normals(file["Normals"][()])
+        for quadrant in CORNER_SIGNS:
+            own = np.all(xy * quadrant > 0, axis=1)
+            middle = (xy[own].max(axis=0) + xy[own].min(axis=0)) / 2
+            facets.append(griddata(xy[own] - middle, slopes[own], cell_centres(size, 96, 96)))
+    return np.array(facets), size
+
+
+def test_hiding_parts_of_real_facets_stays_within_the_stated_uncertainty(data):
+    facets, size = real_facets(data)
+    kin, random, ratios = kin_of(facets, np.ones(facets.shape[:3], bool), size, 0.0), np.random.default_rng(0), []
+    for slopes in facets:
+        for hidden in (0.05, 0.12, 0.25, 0.45, 0.75, 0.93):
+            across = XY @ random.normal(size=2)
+            known = across < np.quantile(across, 1 - hidden)
+            result = fill_slopes((slopes + random.normal(0, 3e-5, slopes.shape)) * known[..., None], known, size, kin)
+            ratios.append(np.linalg.norm((result.slopes - slopes).mean(axis=(0, 1))) / result.mean_std)
+    print(f"within three: {np.mean(np.array(ratios) < 3):.3f}; RMS ratio: {rms(ratios):.2f}")
+    assert np.mean(np.array(ratios) < 3) >= 0.95
+    assert 0.4 < rms(ratios) < 1.3

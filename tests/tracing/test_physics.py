@@ -17,7 +17,7 @@ from heliofringe.tracing.map_frame import map_frame
 from heliofringe.tracing.optics import Face, Optics
 from heliofringe.tracing.scene import Element, Scene, Stage, Sun
 from heliofringe.tracing.surfaces import Quadric
-from heliofringe.tracing.tracer import ray_paths, trace
+from heliofringe.tracing.tracer import _plan, ray_paths, trace
 
 POINT_SUN = {"width_mrad": 0}
 UP, DOWN = [0, 0, 1], [0, 0, -1]
@@ -108,6 +108,28 @@ def test_the_two_kernels_agree_on_a_crowded_field_of_curved_mirrors(seed):
     assert asdict(fast.losses_w) == pytest.approx(asdict(general.losses_w), abs=60)
     assert fast.cell_power_w == pytest.approx(general.cell_power_w, abs=0.004 * fast.power_w)
     assert fast.power_w + sum(asdict(fast.losses_w).values()) == pytest.approx(25 * 1500)
+
+
+def test_the_two_kernels_agree_where_rays_graze_more_mirrors_than_a_list_holds():
+    layout = {"field_rows": 60, "field_columns": 6, "first_row_m": [0, 30, -4], "pitch_m": [3, 2.5]}
+    tables = {
+        "sun": {"shape": "buie", "circumsolar_ratio": 0.3, "azimuth_deg": 175, "elevation_deg": 2},
+        "mirror": {"slope_error_mrad": 4},
+        "collector": {
+            "kind": "field",
+            **layout,
+            "rows": 3,
+            "columns": 3,
+            "facet_size_m": [0.3, 0.3],
+            "gap_m": [0.3, 0.3],
+        },
+        "receiver": {"kind": "flat", "centre_m": [0, 0, 0], "normal": [0, 1, 0], "size_m": [8, 8]},
+    }
+    scene = open_scene(tables, None).scene
+    assert np.all(np.mean(_plan(scene, map_frame(scene), True).arguments[1].reaches.reshape(-1, 2) < 1e9, axis=0) > 0.3)
+    fast, general = (trace(scene, map_frame(scene), (1, 1), 150_000, 0, fast=flag) for flag in (True, False))
+    assert asdict(fast.losses_w) == pytest.approx(asdict(general.losses_w), rel=0.02, abs=150)
+    assert fast.power_w == pytest.approx(general.power_w, abs=4 * np.hypot(fast.power_stderr_w, general.power_stderr_w))
 
 
 @pytest.mark.parametrize(
@@ -289,17 +311,17 @@ def test_ray_paths_obey_the_law_of_reflection():
     assert paths["received_share"].tolist() == [0, 0.5] * 30
 
 
-def test_fewer_rays_than_mirrors_are_still_unbiased():
+def test_fewer_rays_than_mirrors_still_light_them_all():
     scene = open_scene(one_mirror(), None).scene
     (mirror,) = scene.stages[0].elements
     row = tuple(
         replace(mirror, origin=np.array([x, 0.0, 0]), aperture=Rectangle(0.5, 1 + x % 3)) for x in range(-15, 15)
     )
     scene = replace(scene, stages=(Stage(row), scene.stages[1]))
-    spots = [trace_flux(scene, (1, 1), 7, seed) for seed in range(100)]
+    spots = [trace_flux(scene, (1, 1), 7, seed) for seed in range(10)]
     assert np.mean([spot.power_w for spot in spots]) == pytest.approx(30_000, rel=1e-3)
     assert np.mean([spot.centroid_m[0] for spot in spots]) == pytest.approx(
-        np.average(range(-15, 15), weights=[1, 2, 3] * 10), abs=1
+        np.average(range(-15, 15), weights=[1, 2, 3] * 10), abs=0.01
     )
 
 

@@ -55,7 +55,7 @@ def test_the_fields_losses_are_soltraces(data):
     assert flux.power_w + sum(asdict(losses).values()) == pytest.approx(2000 * 1.44e3)
 
 
-@pytest.mark.parametrize("name", ["dish", "heliostat", "field"])
+@pytest.mark.parametrize("name", ["dish", "heliostat", "field", "measured"])
 def test_the_standard_error_is_the_scatter_over_seeds(name, data):
     scene = read_project(data / "soltrace" / f"{name}.stinput")
     runs = [trace(scene, map_frame(scene), (1, 1), 60_000, seed) for seed in range(60)]

@@ -31,6 +31,7 @@ class FluxMap:
     rms_width_uv_m: Array
     losses_w: Losses
     rays: int
+    setup_seconds: float
     trace_seconds: float
     warnings: tuple[str, ...] = ()
 
@@ -146,6 +147,7 @@ def trace_flux(
         tally.rms_width_uv_m,
         tally.losses_w,
         tally.rays,
+        tally.setup_seconds,
         tally.seconds,
         scene.warnings + tally.warnings,
     )

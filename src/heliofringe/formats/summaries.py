@@ -62,6 +62,7 @@ def flux_summary(flux: FluxMap) -> dict[str, Any]:
         "centroid_uv_m": flux.centroid_uv_m,
         "rms_width_uv_m": flux.rms_width_uv_m,
         "rays": flux.rays,
+        "setup_seconds": flux.setup_seconds,
         "trace_seconds": flux.trace_seconds,
         "receiver": "tube" if flux.is_tube else "flat",
         "size_m": flux.size_m,

@@ -14,8 +14,7 @@ from heliofringe.measurement.resampling import resample
 _NEAR = 1 / 36  # of a facet's side: rims and specks within it follow from the cells beside them
 _GRID = 16  # on which the trend is predicted
 _FEWEST_OBSERVED, _MOST_OBSERVED = 40, 130  # a small hole needs few
-# With this factor, hiding parts of real and simulated facets leaves 99 % of the errors within three
-# stated uncertainties (benchmarks/filling.py).
+# The kriging's own estimate is too hopeful. With this factor, it covers what hiding parts of real facets does.
 _CALIBRATION = 1.8
 
 

@@ -19,6 +19,7 @@ _SHALLOW = 0.1
 _SAME_SLOPE = 2e-6  # within which a sphere may stand in for a paraboloid
 MIRROR = np.dtype(
     [
+        ("element", "i4"),
         ("shape", "i4"),
         ("reflectivity", "f8"),
         ("slope_error", "f4"),
@@ -35,6 +36,7 @@ class Mirrors(NamedTuple):
     shares: Array  # (mirror + 1,) running share of the rays
     obstructions: Array
     spans: Array  # (2 · mirror + 1,) where each one's shading, then its blocking, obstructions start
+    reaches: Array  # (2 · mirror,) the distance up to which each of those lists is complete
 
 
 def pack_mirrors(scene: Scene, tables: Tables, sources: Array) -> Mirrors | None:
@@ -44,6 +46,7 @@ def pack_mirrors(scene: Scene, tables: Tables, sources: Array) -> Mirrors | None
     elements, setting = tables.elements[sources], tables.setting[0]
     faces, shapes = tables.faces[elements["faces"][:, 0]], tables.shapes[elements["shape"]]
     mirrors = np.zeros(len(sources), MIRROR)
+    mirrors["element"] = sources
     mirrors["shape"], mirrors["reflectivity"] = elements["shape"], faces["passes"]
     mirrors["slope_error"], mirrors["specularity"] = faces["slope_error"], faces["specularity"]
     frames = elements["axes"].transpose(0, 2, 1)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from heliofringe.arrays import Array
 
-# Entries of the kernels' sums. All but STRUCK are powers; the last six are moments of the received power.
-STRUCK, INCIDENT, DIRECT, SHADED, ABSORBED, BLOCKED, ATTENUATED, TRAPPED, RECEIVED = range(9)
-SUM_U, SUM_V, SUM_UU, SUM_VV, SUM_X, SUM_Z, SUMS = range(9, 16)
+# Entries of the kernels' sums. The first two count rays; STRAYED ones are those that the one-bounce kernel cannot
+# follow. The others are powers, and the last six are moments of the received power.
+STRUCK, STRAYED, INCIDENT, DIRECT, SHADED, ABSORBED, BLOCKED, ATTENUATED, TRAPPED, RECEIVED = range(10)
+SUM_U, SUM_V, SUM_UU, SUM_VV, SUM_X, SUM_Z, SUMS = range(10, 17)
 
 
 @dataclass(frozen=True)
@@ -31,5 +32,6 @@ class Tally:
     rms_width_uv_m: Array
     losses_w: Losses
     rays: int
-    seconds: float  # without compiling
+    setup_seconds: float  # packing the scene and finding neighbours; neither time includes compiling
+    seconds: float
     warnings: tuple[str, ...]

@@ -11,6 +11,8 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.tracing import tally
 from heliofringe.tracing.kernels import compiling, direct, general
+from heliofringe.tracing.kernels.sampling import REPLICATES
+from heliofringe.tracing.kernels.vectors import FAR
 from heliofringe.tracing.map_frame import MapFrame, map_frame
 from heliofringe.tracing.one_bounce import pack_mirrors
 from heliofringe.tracing.scene import Scene
@@ -19,37 +21,55 @@ from heliofringe.tracing.tables import pack
 from heliofringe.tracing.tally import Losses, Tally
 from heliofringe.workers import SERIAL, Workers
 
-_REPLICATES = 16  # independent estimates, whose scatter gives the standard error
-_ROUNDING = 1e-7  # of single precision; no power is known better
-_PART_RAYS, _LARGEST_PART_RAYS, _MANY_PARTS = 1 << 18, 1 << 23, 256
+_MANY_PARTS, _LARGEST_PART = 256, 1 << 23  # rays
 _PILOTS = (1 << 10, 1 << 15, 1 << 20)
 _MOST_TRAPPED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class _Plan:
-    """A scene made ready for one of the two kernels."""
+class Plan:
+    """A scene made ready for one of the two kernels.
+
+    A round is one ray for each replicate, and every source gets at least two. After the `arguments`,
+    `trace_part` takes the sources' running count of rounds, the first and the end round to trace, and a key.
+    It adds to the last three: the cells' powers, the sums, and each replicate's part of the received power.
+    """
 
     trace_part: Callable[..., None]
     arguments: tuple[Any, ...]
+    shares: Array  # (source + 1,) running share of the rays
+    part_rays: int  # enough to outweigh the cost of a call
     mirror_area: float
     all_strike: bool  # every ray that is started counts
 
-    def run(self, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL) -> tuple[Array, Array]:
-        """Cell powers and sums (replicate, SUMS) per unit of irradiance. The parts depend on `rays` alone."""
-        keys = np.random.SeedSequence(seed).generate_state(min(rays, _REPLICATES), np.uint64)
-        parts = max(min(-(-rays // _PART_RAYS), _MANY_PARTS), rays // _LARGEST_PART_RAYS)
+    def rounds(self, rays: int) -> Array:
+        # Even counts fill the kernels' vectors.
+        pairs = np.ceil(np.diff(self.shares) * rays / (2 * REPLICATES)).clip(1).astype(np.int64)
+        return np.concatenate([[0], np.cumsum(2 * pairs)])
 
-        def run_part(part: int) -> tuple[Array, Array]:
-            cells, sums = np.zeros(shape), np.zeros((len(keys), tally.SUMS))
-            self.trace_part(*self.arguments, rays, keys, part, parts, cells, sums)
-            return cells, sums
+    def run(self, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL) -> list[Array]:
+        """Those three, per unit of irradiance. The parts depend on `rays` alone, never on the threads."""
+        rounds, key = self.rounds(rays), _key(seed)
+        total = int(rounds[-1])
+        parts = max(min(-(-total * REPLICATES // self.part_rays), _MANY_PARTS), rays // _LARGEST_PART)
 
-        all_cells, all_sums = np.zeros(shape), np.zeros((len(keys), tally.SUMS))
-        for cells, sums in workers.map(run_part, range(parts), "Tracing", parts):
-            all_cells += cells
-            all_sums += sums
-        return all_cells, all_sums
+        def empty() -> list[Array]:
+            return [np.zeros(shape), np.zeros(tally.SUMS), np.zeros(REPLICATES)]
+
+        def run_part(part: int) -> list[Array]:
+            results = empty()
+            self.trace_part(*self.arguments, rounds, total * part // parts, total * (part + 1) // parts, key, *results)
+            return results
+
+        totals = empty()
+        for results in workers.map(run_part, range(parts), "Tracing", parts):
+            for whole, result in zip(totals, results, strict=True):
+                whole += result
+        return totals
+
+
+def _key(seed: int) -> np.uint64:
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
 
 
 def trace(
@@ -73,13 +93,16 @@ def trace(
     with compiling.announced(workers) as compiler:
         started = time.perf_counter()
         plan = _plan(scene, receiver, fast)
-        cells, replicates = plan.run(shape, _rays_to_start(plan, rays), seed, workers)
-        seconds = time.perf_counter() - started - compiler.seconds
+        started_rays = _rays_to_start(plan, rays)
+        compiled, ready = compiler.seconds, time.perf_counter()
+        cells, sums, powers = plan.run(shape, started_rays, seed, workers)
+        seconds = time.perf_counter() - ready
+    if sums[tally.STRAYED]:
+        return trace(scene, receiver, shape, rays, seed, workers, fast=False)
 
-    irradiance, sums = scene.sun.irradiance_w_m2, replicates.sum(axis=0)
-    received, scatter = sums[tally.RECEIVED], replicates[:, tally.RECEIVED]
-    stderr = scatter.std(ddof=1) * np.sqrt(len(scatter)) if len(scatter) > 1 else received
-    u, v, uu, vv, x, z = sums[tally.SUM_U :] / received if received > 0 else np.full(6, np.nan)
+    irradiance, received = scene.sun.irradiance_w_m2, powers.sum()
+    stderr = powers.std(ddof=1) * np.sqrt(REPLICATES)
+    u, v, uu, vv, x, z = sums[tally.SUM_U :] / sums[tally.RECEIVED] if received > 0 else np.full(6, np.nan)
     lost = sums[[tally.SHADED, tally.ABSORBED, tally.BLOCKED, tally.ATTENUATED]]
     cosine = plan.mirror_area + sums[tally.DIRECT] - sums[tally.INCIDENT]
     losses = irradiance * np.array([cosine, *lost, max(sums[tally.INCIDENT] - lost.sum() - received, 0.0)])
@@ -88,12 +111,13 @@ def trace(
     return Tally(
         irradiance * cells,
         float(irradiance * received),
-        float(irradiance * np.hypot(stderr, _ROUNDING * received)),
+        float(irradiance * stderr),
         receiver.origin + receiver.frame @ ([x, v, z] if receiver.radius_m else [u, v, z]),
         np.array([u, v]),
         np.sqrt(np.maximum([uu - u * u, vv - v * v], 0)),
         Losses(*losses.tolist()),
         min(rays, round(sums[tally.STRUCK])),
+        ready - started - compiled,
         seconds,
         (warning,) if trapped >= 1e-4 else (),
     )
@@ -104,25 +128,27 @@ def ray_paths(scene: Scene, rays: int, seed: int, workers: Workers = SERIAL) -> 
     tables = pack(scene, map_frame(scene))
     windows = sun_windows(scene, tables, find_sources(scene, tables))
     with compiling.announced(workers):
-        columns = dict(zip(general.LOG_COLUMNS, general.log_paths(tables, windows, rays, seed).T, strict=True))
+        columns = dict(zip(general.LOG_COLUMNS, general.log_paths(tables, windows, rays, _key(seed)).T, strict=True))
     before = np.cumsum([0, 0, *(len(stage.elements) for stage in scene.stages)])
     return columns | {"element": np.maximum(columns["element"] - before[columns["stage"].astype(int)], 0)}
 
 
-def _plan(scene: Scene, receiver: MapFrame, fast: bool) -> _Plan:
+def _plan(scene: Scene, receiver: MapFrame, fast: bool) -> Plan:
     tables = pack(scene, receiver)
     sources = find_sources(scene, tables)
     elements = tables.elements[sources]
     area = float(tables.shapes["area"][elements["shape"][~elements["receives"]]].sum())
     if fast and (mirrors := pack_mirrors(scene, tables, sources)) is not None:
-        return _Plan(direct.trace_part, (tables, mirrors), area, not np.diff(mirrors.spans)[::2].any())
-    return _Plan(general.trace_part, (tables, sun_windows(scene, tables, sources)), area, False)
+        shaded = np.diff(mirrors.spans)[::2].any() or mirrors.reaches[::2].min() < FAR
+        return Plan(direct.trace_part, (tables, mirrors), mirrors.shares, 1 << 20, area, not shaded)
+    windows = sun_windows(scene, tables, sources)
+    return Plan(general.trace_part, (tables, windows), windows.shares, 1 << 16, area, False)
 
 
-def _rays_to_start(plan: _Plan, rays: int) -> int:
+def _rays_to_start(plan: Plan, rays: int) -> int:
     """Small trials find the share of rays that strike, and scenes that would never end or never deliver."""
     for pilot in _PILOTS:
-        sums = plan.run((1, 1), pilot, 0)[1].sum(axis=0)
+        sums, started = plan.run((1, 1), pilot, 0)[1], int(plan.rounds(pilot)[-1]) * REPLICATES
         struck = sums[tally.STRUCK]
         if sums[tally.TRAPPED] > _MOST_TRAPPED * sums[tally.INCIDENT] and struck > 100:
             raise InputError(
@@ -135,5 +161,7 @@ def _rays_to_start(plan: _Plan, rays: int) -> int:
         return pilot if struck else 1
     if plan.all_strike:
         return rays
-    doubt = 3 * np.sqrt((1 - struck / pilot) / struck + 1 / struck**2) + 3 / np.sqrt(rays) * np.sqrt(1 - struck / pilot)
-    return int(np.ceil(rays * pilot / struck * (1 + doubt + 1e-3)))
+    # Where every source got its fewest rounds, they were not sampled by their shares; the power tells better then.
+    share = min(struck / started, 1 - sums[tally.SHADED] / sums[tally.INCIDENT])
+    doubt = 3 * np.sqrt(1 - share) * (struck**-0.5 + rays**-0.5) + 3 / struck
+    return int(np.ceil(rays / share * (1 + doubt)))

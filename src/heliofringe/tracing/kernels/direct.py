@@ -7,7 +7,7 @@ block, simple enough for the compiler to vectorise. Directions point away from t
 from typing import Any
 
 import numpy as np
-from numba import float32, int32, uint32, uint64
+from numba import float32, float64, int32, int64, uint32, uint64
 
 from heliofringe.arrays import Array
 from heliofringe.tracing import tally
@@ -15,24 +15,41 @@ from heliofringe.tracing.kernels.compiling import compiled, entry, inlined
 from heliofringe.tracing.kernels.sampling import (
     HALF,
     ONE,
+    REPLICATES,
     STEPS,
     ZERO,
-    allot,
     circle,
+    count_below,
     gaussian_square,
-    sequence_start,
-    sources_in_part,
+    mix,
+    source_key,
     tabulated_square,
     uniform,
 )
 from heliofringe.tracing.kernels.shapes import tabulated
+from heliofringe.tracing.kernels.vectors import (
+    FAR,
+    Vector,
+    along,
+    box_span,
+    into,
+    out_of,
+    reciprocal,
+    relative,
+    scaled,
+    vector,
+)
 from heliofringe.tracing.one_bounce import Mirrors
 from heliofringe.tracing.tables import GAUSSIAN, GRID, PILLBOX, Tables
 
 BLOCK = 512
+_ROUNDS = BLOCK // REPLICATES  # ray i of a block belongs to replicate i % REPLICATES
 # Rows of the work array. Each holds a block's values, and the padding keeps rows out of one another's cache sets.
-X, Y, Z, SLOPE_X, SLOPE_Y, DX, DY, DZ, WEIGHT, FIRST, SECOND, ROWS = range(12)
+X, Y, Z, DX, DY, DZ, WEIGHT, SLOPE_X, SLOPE_Y, FIRST, SECOND, SWEEP, ROWS = range(13)
+# Rows of the marks array: one for each axis of the sequence, then these.
+MARK, LANE, MARK_ROWS = range(len(STEPS), len(STEPS) + 3)
 _ROW = BLOCK + 16
+_VECTORS = 32  # rays that the compiled loops take at a time
 
 
 @inlined
@@ -42,42 +59,59 @@ def _at(row: int, ray: int) -> int:
 
 
 @compiled
+def _start_sequences(work: Array, marks: Array, rounds: int, key: int, source: int) -> None:
+    """A mirror's first block of numbers. Later blocks add a multiple of each axis's step."""
+    own = source_key(key, source, 0)
+    for pair in range(len(STEPS) // 2):
+        for lane in range(REPLICATES):
+            bits = mix(own + uint64(pair * REPLICATES + lane))
+            marks[_at(2 * pair, lane)], marks[_at(2 * pair + 1, lane)] = int32(bits), int32(bits >> uint64(32))
+    for lane in range(REPLICATES):
+        work[_at(SWEEP, lane)] = uniform(uint32(marks[_at(1, lane)]), STEPS[1], 0)
+    for later in range(1, rounds):
+        for axis in range(len(STEPS)):
+            step = int32(uint32(later) * STEPS[axis])
+            for lane in range(REPLICATES):
+                marks[_at(axis, later * REPLICATES + lane)] = int32(marks[_at(axis, lane)] + step)
+        for lane in range(REPLICATES):
+            work[_at(SWEEP, later * REPLICATES + lane)] = work[_at(SWEEP, lane)] + float32(later)
+
+
+@inlined
+def _number(marks: Array, axis: int, done: int, ray: int) -> float:
+    return uniform(uint32(marks[_at(axis, ray)]), STEPS[axis], done)
+
+
+@compiled
 def _draw_offsets(
-    work: Array, count: int, key: int, done: int, axis: int, kind: int, width: float, squares: Array
+    work: Array, marks: Array, count: int, done: int, axis: int, kind: int, width: float, squares: Array
 ) -> None:
     """Small angles along two axes into FIRST and SECOND, from a round distribution."""
-    radial_step, turn_step = STEPS[axis], STEPS[axis + 1]
-    radial = uint32(sequence_start(key, axis) + uint32(done) * radial_step)
-    turn, scale = uint32(sequence_start(key, axis + 1) + uint32(done) * turn_step), float32(width)
+    scale = float32(width)
     if kind == GAUSSIAN:
         for i in range(count):
-            work[_at(FIRST, i)] = gaussian_square(uniform(radial, radial_step, i))
+            work[_at(FIRST, i)] = gaussian_square(_number(marks, axis, done, i))
     elif kind == PILLBOX:
         for i in range(count):
-            work[_at(FIRST, i)] = uniform(radial, radial_step, i)
+            work[_at(FIRST, i)] = _number(marks, axis, done, i)
     else:
         scale = ONE
         for i in range(count):
-            work[_at(FIRST, i)] = tabulated_square(squares, uniform(radial, radial_step, i))
+            work[_at(FIRST, i)] = tabulated_square(squares, _number(marks, axis, done, i))
     for i in range(count):
         radius = scale * np.sqrt(work[_at(FIRST, i)])
-        cos, sin = circle(uniform(turn, turn_step, i))
+        cos, sin = circle(_number(marks, axis + 1, done, i))
         work[_at(FIRST, i)], work[_at(SECOND, i)] = radius * cos, radius * sin
 
 
 @compiled
-def _start_on_mirror(
-    work: Array, marks: Array, count: int, key: int, done: int, sweep: int, shape: Any, values: Array
-) -> None:
-    """Sweeping the mirror once along y spreads the rays evenly, and reads a measured grid in order."""
+def _start_on_mirror(work: Array, marks: Array, count: int, done: int, total: int, shape: Any, values: Array) -> None:
+    """The mirror's `total` rounds sweep it once along y. That spreads them evenly, and reads a grid in order."""
     width, height = float32(2 * shape.high[0]), float32(2 * shape.high[1])
-    x_start, y_start = (
-        uint32(sequence_start(key, 0) + uint32(done) * STEPS[0]),
-        uint32(sequence_start(key, 1) + uint32(done) * sweep),
-    )
+    bottom, rise = float32((done / total - 0.5) * height), float32(height / total)
     for i in range(count):
-        work[_at(X, i)] = (uniform(x_start, STEPS[0], i) - HALF) * width
-        work[_at(Y, i)] = (uniform(y_start, sweep, i) - HALF) * height
+        work[_at(X, i)] = (_number(marks, 0, done, i) - HALF) * width
+        work[_at(Y, i)] = bottom + rise * work[_at(SWEEP, i)]
     if shape.kind != GRID:
         curvature_x, curvature_y = float32(shape.terms[0]), float32(shape.terms[1])
         for i in range(count):
@@ -92,14 +126,14 @@ def _start_on_mirror(
             (HALF - work[_at(Y, i)] / height) * rows + HALF,
         )
         column, row = int32(across), int32(down)
-        marks[i], work[_at(FIRST, i)], work[_at(SECOND, i)] = (
+        marks[_at(MARK, i)], work[_at(FIRST, i)], work[_at(SECOND, i)] = (
             row * stride + column,
             across - float32(column),
             down - float32(row),
         )
     first, next_row, one = uint64(shape.first), uint64(stride), uint64(1)
     for i in range(count):
-        upper, across, down = first + uint32(marks[i]), work[_at(FIRST, i)], work[_at(SECOND, i)]
+        upper, across, down = first + uint32(marks[_at(MARK, i)]), work[_at(FIRST, i)], work[_at(SECOND, i)]
         lower = upper + next_row
         nodes, shares = (upper, upper + one, lower, lower + one), (across, down)
         z, slope_x, slope_y = (
@@ -171,9 +205,9 @@ def _scatter(work: Array, count: int) -> None:
         work[_at(DX, i)], work[_at(DY, i)], work[_at(DZ, i)] = x, y, z
 
 
-@compiled
-def _obstruct(work: Array, marks: Array, count: int, obstruction: Any, shape: Any, values: Array) -> None:
-    """Take the weight off every ray that meets the obstacle.
+@inlined
+def _obstruct(work: Array, marks: Array, first: int, end: int, obstruction: Any, shape: Any, values: Array) -> int:
+    """Take the weight off every ray that meets the obstacle, and count them.
 
     The plane through its middle settles most rays. Only those near a curved obstacle's edge meet its true surface.
     """
@@ -181,60 +215,141 @@ def _obstruct(work: Array, marks: Array, count: int, obstruction: Any, shape: An
     to_x, to_y, to_z = _row(move, 0), _row(move, 1), _row(move, 2)
     half_width, half_height = float32(shape.high[0]), float32(shape.high[1])
     middle, thickness = float32(shape.high[2] + shape.low[2]) * HALF, float32(shape.high[2] - shape.low[2]) * HALF
-    shift_x, shift_y, shift_z, doubts = move[0, 3], move[1, 3], move[2, 3] - middle, int32(0)
-    for i in range(count):
+    shift_x, shift_y, shift_z, doubts, caught = move[0, 3], move[1, 3], move[2, 3] - middle, int32(0), int32(0)
+    for i in range(first, end):
         dx, dy, per_rise = _dot(to_x, work, DX, i), _dot(to_y, work, DX, i), ONE / _dot(to_z, work, DX, i)
         distance, play = -(_dot(to_z, work, X, i) + shift_z) * per_rise, thickness * abs(per_rise)
         out_x = abs(_dot(to_x, work, X, i) + shift_x + distance * dx) - half_width
         out_y = abs(_dot(to_y, work, X, i) + shift_y + distance * dy) - half_height
         surely = (distance > play) & (out_x < -play * abs(dx)) & (out_y < -play * abs(dy))
         perhaps = (distance > -play) & (out_x < play * abs(dx)) & (out_y < play * abs(dy))
+        caught = int32(caught + int32(surely & (work[_at(WEIGHT, i)] > ZERO)))
         weight = ZERO if surely else work[_at(WEIGHT, i)]
         doubt = int32(perhaps & (weight > ZERO))
-        work[_at(WEIGHT, i)], marks[i], doubts = weight, doubt, int32(doubts + doubt)
-    for i in range(count if doubts else 0):
-        if marks[i]:
-            x, y, z = (
+        work[_at(WEIGHT, i)], marks[_at(MARK, i)], doubts = weight, doubt, int32(doubts + doubt)
+    for i in range(first, end if doubts else 0):
+        if marks[_at(MARK, i)]:
+            start = (
                 _dot(to_x, work, X, i) + shift_x,
                 _dot(to_y, work, X, i) + shift_y,
                 _dot(to_z, work, X, i) + move[2, 3],
             )
-            dx, dy, dz = _dot(to_x, work, DX, i), _dot(to_y, work, DX, i), _dot(to_z, work, DX, i)
-            # Mirrors are shallow, so the height under the last guess gives a far better one.
-            reach = float(middle - z) / dz
-            for _ in range(2):
-                u, v = (
-                    min(max(x + reach * dx, -half_width), half_width),
-                    min(max(y + reach * dy, -half_height), half_height),
-                )
-                height = (shape.terms[0] * u * u + shape.terms[1] * v * v) / 2
-                reach = ((tabulated(shape, values, u, v)[0] if shape.kind == GRID else height) - z) / dz
-            if reach > 0 and abs(x + reach * dx) <= half_width and abs(y + reach * dy) <= half_height:
-                work[_at(WEIGHT, i)] = ZERO
+            direction = _dot(to_x, work, DX, i), _dot(to_y, work, DX, i), _dot(to_z, work, DX, i)
+            if _meets(shape, values, along((0.0, 0.0, 0.0), 1.0, start), scaled(direction, 1.0)):
+                work[_at(WEIGHT, i)], caught = ZERO, int32(caught + 1)
+    return caught
 
 
 @compiled
+def _meets(shape: Any, values: Array, start: Vector, direction: Vector) -> bool:
+    """Mirrors are shallow, so the height under one guess of the distance gives a far better one."""
+    half_width, half_height = shape.high[0], shape.high[1]
+    distance = ((shape.low[2] + shape.high[2]) / 2 - start[2]) / direction[2]
+    for _ in range(2 if shape.steepness > 0 else 0):
+        x, y, _z = along(start, distance, direction)
+        x, y = min(max(x, -half_width), half_width), min(max(y, -half_height), half_height)
+        height = (
+            tabulated(shape, values, x, y)[0]
+            if shape.kind == GRID
+            else (shape.terms[0] * x * x + shape.terms[1] * y * y) / 2
+        )
+        distance = (height - start[2]) / direction[2]
+    x, y, _z = along(start, distance, direction)
+    return distance > 0 and abs(x) <= half_width and abs(y) <= half_height
+
+
+@compiled
+def _obstruct_afar(
+    work: Array, count: int, tables: Tables, own: int, blocking: bool, reach: float, sums: Array
+) -> None:
+    """Beyond the `reach` of a mirror's list, the few rays that are left search the hierarchy one by one."""
+    mirror, setting, stage, nodes = tables.elements[own], tables.setting[0], tables.stages[0], tables.nodes
+    first, end = (stage.first_node, stage.end_node) if blocking else (setting.first_shade, setting.end_shade)
+    for i in range(count):
+        if work[_at(WEIGHT, i)] == 0:
+            continue
+        direction = out_of(mirror.axes, (work[_at(DX, i)], work[_at(DY, i)], work[_at(DZ, i)]))
+        start = along(
+            vector(mirror.origin), 1.0, out_of(mirror.axes, (work[_at(X, i)], work[_at(Y, i)], work[_at(Z, i)]))
+        )
+        start, inverse, node = along(start, reach, direction), reciprocal(direction), int64(first)
+        while node < end:
+            box = nodes[uint64(node)]
+            enter, leave = box_span(box.low, box.high, 0.0, start, inverse)
+            node = node + 1 if max(enter, 0.0) <= leave else box.skip
+            if max(enter, 0.0) <= leave and box.element >= 0 and box.element != own:
+                other = tables.elements[box.element]
+                local = into(other.axes, direction)
+                if _meets(tables.shapes[other.shape], tables.values, relative(other.origin, other.axes, start), local):
+                    sums[tally.STRAYED] += blocking and tables.faces[other.faces[int(local[2] > 0)]].passes > 0
+                    work[_at(WEIGHT, i)] = ZERO
+                    break
+
+
+@compiled
+def _compact(work: Array, marks: Array, count: int) -> int:
+    """Move the rays that have weight to the front. Only what a reflected ray needs goes along."""
+    kept = 0
+    for i in range(count):
+        if work[_at(WEIGHT, i)] > 0:
+            for row in range(WEIGHT + 1):
+                work[_at(row, kept)] = work[_at(row, i)]
+            marks[_at(LANE, kept)] = marks[_at(LANE, i)]
+            kept += 1
+    return kept
+
+
+@inlined
 def _obstruct_all(
-    work: Array, marks: Array, count: int, obstructions: Array, shapes: Array, values: Array
-) -> tuple[float, int]:
-    """Returns the weight and the number of the rays that are left."""
-    lowest, highest = work[_at(Y, 0)], work[_at(Y, count - 1)]
-    for index in range(len(obstructions)):
-        obstruction = obstructions[index]
-        # The block's y rises from its first ray to its last, unless the sweep starts over within it.
-        reaches, starts_below = obstruction.top >= lowest, obstruction.bottom <= highest
-        if (reaches and starts_below) if highest - lowest > ZERO else (reaches or starts_below):
-            _obstruct(work, marks, count, obstruction, shapes[obstruction.shape], values)
-    total, left = ZERO, int32(0)
+    work: Array,
+    marks: Array,
+    count: int,
+    left: int,
+    tables: Tables,
+    packed: Mirrors,
+    cone: int,
+    sweep: tuple[float, float],
+    sums: Array,
+) -> tuple[float, int, int]:
+    """Shade (even `cone`) or block the rays, of which `left` have weight. `sweep` is the y at which the
+    block starts, and its rays per metre of y.
+
+    Returns the weight and the number of those that are left, and how much of the block they now take up.
+    """
+    blocking, in_order, (lowest, per_metre) = cone % 2 == 1, True, sweep
+    for index in range(packed.spans[cone], packed.spans[cone + 1]):
+        obstruction, first, end = packed.obstructions[index], 0, count
+        if in_order:
+            first = max(int((obstruction.bottom - lowest) * per_metre) - REPLICATES, 0) & -_VECTORS
+            end = min((int((obstruction.top - lowest) * per_metre) + REPLICATES + _VECTORS) & -_VECTORS, count)
+        if first < end:
+            left -= _obstruct(work, marks, first, end, obstruction, tables.shapes[obstruction.shape], tables.values)
+            if left == 0:
+                return ZERO, 0, 0
+            if blocking and 8 * left < count > _VECTORS:
+                count, in_order = _compact(work, marks, count), False
+                while count % _VECTORS:
+                    work[_at(WEIGHT, count)], count = ZERO, count + 1
+    if packed.reaches[cone] < FAR:
+        _obstruct_afar(work, count, tables, packed.mirrors[cone // 2].element, blocking, packed.reaches[cone], sums)
+    total, alive = ZERO, int32(0)
     for i in range(count):
         total += work[_at(WEIGHT, i)]
-        left = int32(left + int32(work[_at(WEIGHT, i)] > ZERO))
-    return total, left
+        alive = int32(alive + int32(work[_at(WEIGHT, i)] > ZERO))
+    return total, alive, count
 
 
 @compiled
 def _receive(
-    work: Array, marks: Array, count: int, move: Array, setting: Any, power: float, cells: Array, sums: Array
+    work: Array,
+    marks: Array,
+    count: int,
+    move: Array,
+    setting: Any,
+    power: float,
+    cells: Array,
+    sums: Array,
+    powers: Array,
 ) -> None:
     rows, columns = cells.shape
     half_width, half_height = float32(setting.map_size[0] / 2), float32(setting.map_size[1] / 2)
@@ -261,7 +376,7 @@ def _receive(
     for i in range(count):
         u, v, weight = work[_at(FIRST, i)], work[_at(SECOND, i)], work[_at(WEIGHT, i)]
         column = min(int32((u + half_width) * per_u), int32(columns - 1))
-        marks[i] = min(int32((half_height - v) * per_v), int32(rows - 1)) * int32(columns) + column
+        marks[_at(MARK, i)] = min(int32((half_height - v) * per_v), int32(rows - 1)) * int32(columns) + column
         total += weight
         sum_u += weight * u
         sum_v += weight * v
@@ -274,63 +389,61 @@ def _receive(
     sums[tally.SUM_VV] += power * sum_vv
     flat = cells.flat
     for i in range(count):
-        flat[uint32(marks[i])] += power * work[_at(WEIGHT, i)]
+        received = power * work[_at(WEIGHT, i)]
+        flat[uint32(marks[_at(MARK, i)])] += received
+        powers[uint32(marks[_at(LANE, i)])] += received
 
 
 @entry
 def _trace_part(
     tables: Tables,
     packed: Mirrors,
-    rays: int,
-    keys: Array,
-    part: int,
-    parts: int,
+    rounds: Array,
+    begin: int,
+    end: int,
+    key: int,
     cells: Array,
-    all_sums: Array,
+    sums: Array,
+    powers: Array,
     work: Array,
     marks: Array,
 ) -> None:
-    setting, shapes, values, squares = tables.setting[0], tables.shapes, tables.values, tables.sun_squares
-    first, end = sources_in_part(packed.shares, rays, len(keys), part, parts)
-    for source in range(first, end):
-        mirror, spans = packed.mirrors[source], packed.spans[2 * source :]
-        shape, reflectivity = shapes[mirror.shape], mirror.reflectivity
-        shading, blocking = packed.obstructions[spans[0] : spans[1]], packed.obstructions[spans[1] : spans[2]]
-        for replicate in range(len(keys)):
-            begin, stop, sweep, weight, key = allot(packed.shares, source, rays, keys, replicate, part, parts)
-            power, sums = weight * shape.area, all_sums[replicate]
-            for done in range(begin, stop, BLOCK):
-                count = min(stop - done, BLOCK)
-                _start_on_mirror(work, marks, count, key, done, sweep, shape, values)
-                _draw_offsets(work, count, key, done, 2, setting.sun_kind, setting.sun_width, squares)
-                incident = _face_sun(work, count, mirror.sun_axes)
-                lit, struck = (
-                    _obstruct_all(work, marks, count, shading, shapes, values) if len(shading) else (incident, count)
-                )
-                sums[tally.STRUCK] += struck
-                sums[tally.INCIDENT] += power * incident
-                sums[tally.SHADED] += power * (incident - lit) if struck < count else 0.0
-                sums[tally.ABSORBED] += power * lit * (1 - reflectivity)
-                if struck == 0:
-                    continue
-                if mirror.slope_error > 0:
-                    _draw_offsets(work, count, key, done, 4, GAUSSIAN, mirror.slope_error, squares)
-                _reflect(work, count, mirror.slope_error > 0)
-                if mirror.specularity > 0:
-                    _draw_offsets(work, count, key, done, 6, GAUSSIAN, mirror.specularity, squares)
-                    _scatter(work, count)
-                free, left = (
-                    _obstruct_all(work, marks, count, blocking, shapes, values) if len(blocking) else (lit, struck)
-                )
-                sums[tally.BLOCKED] += power * reflectivity * (lit - free) if left < struck else 0.0
-                if left > 0:
-                    _receive(work, marks, count, mirror.to_receiver, setting, power * reflectivity, cells, sums)
+    setting, squares = tables.setting[0], tables.sun_squares
+    for source in range(count_below(rounds, begin + 1) - 1, count_below(rounds, end)):
+        mirror, total = packed.mirrors[source], rounds[source + 1] - rounds[source]
+        shape, reflectivity = tables.shapes[mirror.shape], mirror.reflectivity
+        first, stop, power = (
+            max(begin - rounds[source], 0),
+            min(end - rounds[source], total),
+            shape.area / (total * REPLICATES),
+        )
+        _start_sequences(work, marks, min(stop - first, _ROUNDS), key, source)
+        for done in range(first, stop, _ROUNDS):
+            count = min(stop - done, _ROUNDS) * REPLICATES
+            sweep = (2 * done / total - 1) * shape.high[1], total * REPLICATES / (2 * shape.high[1])
+            _start_on_mirror(work, marks, count, done, total, shape, tables.values)
+            _draw_offsets(work, marks, count, done, int64(2), int64(setting.sun_kind), setting.sun_width, squares)
+            incident = _face_sun(work, count, mirror.sun_axes)
+            lit, struck, _ = _obstruct_all(work, marks, count, count, tables, packed, 2 * source, sweep, sums)
+            sums[tally.STRUCK] += struck
+            sums[tally.INCIDENT] += power * incident
+            sums[tally.SHADED] += power * (incident - lit) if struck < count else 0.0
+            sums[tally.ABSORBED] += power * lit * (1 - reflectivity)
+            if struck == 0:
+                continue
+            if mirror.slope_error > 0:
+                _draw_offsets(work, marks, count, done, int64(4), int64(GAUSSIAN), float64(mirror.slope_error), squares)
+            _reflect(work, count, mirror.slope_error > 0)
+            if mirror.specularity > 0:
+                _draw_offsets(work, marks, count, done, int64(6), int64(GAUSSIAN), float64(mirror.specularity), squares)
+                _scatter(work, count)
+            for i in range(count):
+                marks[_at(LANE, i)] = i & (REPLICATES - 1)
+            free, left, count = _obstruct_all(work, marks, count, struck, tables, packed, 2 * source + 1, sweep, sums)
+            sums[tally.BLOCKED] += power * reflectivity * (lit - free) if left < struck else 0.0
+            _receive(work, marks, count, mirror.to_receiver, setting, power * reflectivity, cells, sums, powers)
 
 
 def trace_part(*arguments: Any) -> None:
-    """Trace one of `parts` equal slices of the mirrors for every replicate, per unit of irradiance.
-
-    Each of `keys` seeds a replicate: an independent, unbiased estimate with its share of `rays`.
-    `cells` gathers them all, and `sums` (replicate, SUMS) each on its own.
-    """
-    _trace_part(*arguments, np.empty(ROWS * _ROW, np.float32), np.empty(BLOCK, np.int32))
+    """See `tracer.Plan` for the arguments."""
+    _trace_part(*arguments, np.zeros(ROWS * _ROW, np.float32), np.zeros(MARK_ROWS * _ROW, np.int32))

@@ -13,15 +13,15 @@ from heliofringe.tracing import tally
 from heliofringe.tracing.kernels.compiling import compiled, entry, inlined
 from heliofringe.tracing.kernels.interactions import leaving_direction, passed_share
 from heliofringe.tracing.kernels.sampling import (
+    REPLICATES,
     STEPS,
-    allot,
     circle,
     count_below,
     gaussian_square,
     mix,
     random_pair,
     sequence_start,
-    sources_in_part,
+    source_key,
     tabulated_square,
     uniform,
 )
@@ -103,9 +103,9 @@ def _store(row: Array, value: Vector) -> None:
 
 @compiled
 def _launch(
-    tables: Tables, windows: Windows, source: int, first: int, count: int, sweep: int, key: int, rays: Array
+    tables: Tables, windows: Windows, source: int, first: int, count: int, total: int, key: int, rays: Array
 ) -> None:
-    """Start rays in a source's window, from points on the sun."""
+    """Start rays from points on the sun. The source's `total` rays sweep its window once."""
     setting, centre, depth = tables.setting[0], vector(windows.centres[source]), windows.depths[source]
     across, up = vector(windows.sides[source, 0]), vector(windows.sides[source, 1])
     place_starts, sun_starts = (
@@ -134,7 +134,10 @@ def _launch(
         radius, cos, sin = vector(ray.normal)
         to_sun = renormalised(out_of(setting.sun_axes, (radius * cos, radius * sin, 1 - radius * radius / 2)))
         point = along(centre, uniform(place_starts[0], STEPS[0], number) - 0.5, across)
-        _store(ray.point, along(along(point, uniform(place_starts[1], sweep, number) - 0.5, up), depth, to_sun))
+        _store(
+            ray.point,
+            along(along(point, (number + uniform(place_starts[1], STEPS[1], 0)) / total - 0.5, up), depth, to_sun),
+        )
         _store(ray.direction, scaled(to_sun, -1.0))
 
 
@@ -285,53 +288,54 @@ def _follow(
 def _trace_or_log(
     tables: Tables,
     windows: Windows,
-    rays: int,
-    keys: Array,
-    part: int,
-    parts: int,
+    rounds: Array,
+    begin: int,
+    end: int,
+    key: int,
     cells: Array,
     sums: Array,
+    powers: Array,
     block: Array,
     log: Array,
 ) -> int:
     """One kernel serves `trace_part` and `log_paths`, so that it is compiled once."""
     shares, row = windows.shares, int64(0)
     if len(log):
-        state, logged = keys[0], 0
-        for _ in range(1000 * rays):
-            state = mix(state)
-            source = count_below(shares, (state >> uint64(11)) * 2.0**-53 + 2.0**-54) - 1
-            _launch(tables, windows, source, int64(0), int64(1), STEPS[1], mix(~state), block)
-            before, row = row, _follow(tables, windows.elements[source], 1.0, block[:1], cells, sums[0], log, row)
+        logged = 0
+        for _ in range(1000 * end):
+            key = mix(key)
+            source = count_below(shares, (key >> uint64(11)) * 2.0**-53 + 2.0**-54) - 1
+            _launch(tables, windows, source, int64(0), int64(1), int64(1), mix(~key), block)
+            before, row = row, _follow(tables, windows.elements[source], 1.0, block[:1], cells, sums, log, row)
             logged += row > before
             for written in range(before, min(row, len(log))):
                 log[written, 0] = logged
-            if logged == rays:
+            if logged == end:
                 break
         return row
-    first, end = sources_in_part(shares, rays, len(keys), part, parts)
-    for source in range(first, end):
-        for replicate in range(len(keys)):
-            begin, stop, sweep, weight, key = allot(shares, source, rays, keys, replicate, part, parts)
-            for done in range(begin, stop, _BLOCK):
-                count, power = min(stop - done, _BLOCK), weight * windows.areas[source]
-                _launch(tables, windows, source, done, count, sweep, key, block)
-                _follow(tables, windows.elements[source], power, block[:count], cells, sums[replicate], log, row)
+    for source in range(count_below(rounds, begin + 1) - 1, count_below(rounds, end)):
+        total, stop = rounds[source + 1] - rounds[source], min(end, rounds[source + 1]) - rounds[source]
+        power = windows.areas[source] / (total * REPLICATES)
+        for replicate in range(REPLICATES):
+            received = sums[tally.RECEIVED]
+            for done in range(max(begin - rounds[source], 0), stop, _BLOCK):
+                count = min(stop - done, _BLOCK)
+                _launch(tables, windows, source, done, count, total, source_key(key, source, replicate), block)
+                _follow(tables, windows.elements[source], power, block[:count], cells, sums, log, row)
+            powers[replicate] += sums[tally.RECEIVED] - received
     return row
 
 
 def trace_part(*arguments: Any) -> None:
-    """Trace one of `parts` equal slices of the sources for every replicate, per unit of irradiance."""
+    """See `tracer.Plan` for the arguments."""
     _trace_or_log(*arguments, np.zeros(_BLOCK, _RAY), np.zeros((0, len(LOG_COLUMNS))))
 
 
-def log_paths(tables: Tables, windows: Windows, rays: int, seed: int) -> Array:
+def log_paths(tables: Tables, windows: Windows, rays: int, key: np.uint64) -> Array:
     """Rows of LOG_COLUMNS for `rays` rays that strike the first stage. Elements count through all stages."""
-    keys, rows = np.random.SeedSequence(seed).generate_state(1, np.uint64), 4 * rays
+    rows, unused = 4 * rays, (np.zeros((1, 1)), np.zeros(tally.SUMS), np.zeros(REPLICATES))
     while True:
         log = np.zeros((rows, len(LOG_COLUMNS)))
-        rows = _trace_or_log(
-            tables, windows, rays, keys, 0, 1, np.zeros((1, 1)), np.zeros((1, tally.SUMS)), np.zeros(1, _RAY), log
-        )
+        rows = _trace_or_log(tables, windows, np.zeros(1, np.int64), 0, rays, key, *unused, np.zeros(1, _RAY), log)
         if rows <= len(log):
             return log[:rows]

@@ -1,4 +1,4 @@
-"""Evenly spread and random numbers, and the sharing out of rays."""
+"""Evenly spread and random numbers."""
 
 import numpy as np
 from numba import float32, int32, uint32, uint64
@@ -9,6 +9,7 @@ from heliofringe.tracing.sunshape import QUANTILES
 
 # A Kronecker sequence in 32-bit fixed point: its steps are the fractional parts of the roots of primes.
 STEPS = (np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0, 13.0, 17.0, 19.0]) % 1 * 2**32).astype(np.uint32) | np.uint32(1)
+REPLICATES = 16  # independent estimates, whose scatter gives the standard error
 HALF, ONE, ZERO = float32(0.5), float32(1.0), float32(0.0)
 
 
@@ -67,15 +68,6 @@ def tabulated_square(squares: Array, share: float) -> float:
 
 
 @compiled
-def sources_in_part(shares: Array, rays: int, replicates: int, part: int, parts: int) -> tuple[int, int]:
-    """The range of sources that can have rays in this one of `parts` equal slices."""
-    slack, last = 2.0 / (rays // replicates), len(shares) - 1
-    return max(count_below(shares, part / parts - slack) - 1, 0), min(
-        count_below(shares, (part + 1) / parts + slack), last
-    )
-
-
-@compiled
 def count_below(rising: Array, value: float) -> int:
     low, high = 0, len(rising)
     while low < high:
@@ -85,18 +77,5 @@ def count_below(rising: Array, value: float) -> int:
 
 
 @inlined
-def allot(
-    shares: Array, source: int, rays: int, keys: Array, replicate: int, part: int, parts: int
-) -> tuple[int, int, int, float, int]:
-    """A source's rays in one replicate: those of this part (from, to), a step that sweeps it once, each one's
-    share of the source, and the key of their sequences.
-    """
-    own = (rays + replicate) // len(keys)
-    # Rounding at random shares any number of rays out fairly.
-    rounding = (keys[replicate] >> uint64(32)) * 2.0**-32
-    first, end = min(int(own * shares[source] + rounding), own), min(int(own * shares[source + 1] + rounding), own)
-    begin, stop = max(first, own * part // parts), min(end, own * (part + 1) // parts)
-    # Weights follow the rays that a source really got, unless it may get none.
-    expected, count = own * (shares[source + 1] - shares[source]), max(end - first, 1)
-    weight = 1 / ((count if expected >= 1 else expected) * len(keys))
-    return begin - first, stop - first, uint32(int(2.0**32 / count) | 1), weight, mix(keys[replicate] ^ mix(source))
+def source_key(key: int, source: int, replicate: int) -> int:
+    return mix(key ^ mix(source * REPLICATES + replicate))
