@@ -66,7 +66,7 @@ def beside_soltrace(folder: Path, program: Path | None) -> float:
     for name in SCENES:
         project, grid = folder / f"{name}.stinput", references[name]["grid"]
         cell_m = grid["width_m"] / grid["nu"] if grid["kind"] == "plane" else None
-        rays = 20_000_000 if name in SCENES[:4] else 2_000_000
+        rays = 20_000_000 if name != "defrac_secondary" else 2_000_000
         ours = rate(lambda project=project, rays=rays: jobs.trace(project, rays=rays, threads=1))
         theirs[name] = soltrace_rate(program, project, shortcut=name == "field") if program else np.nan
         our_rays, their_rays = rays_for_one_percent(project, cell_m)
@@ -84,25 +84,38 @@ def measured_heliostat(capture: Path, soltrace_f0: float) -> None:
         flux = jobs.flux(measurement, time=NOON, settings=FluxSettings(rays=40_000_000, spfs=spfs), threads=threads)
         return flux.rays / flux.trace_seconds
 
-    fine, coarse, both = np.max([[speed(*case) for case in cases] for _ in range(5 * REPEATS)], axis=0)
-    print(f"Measured F0 at 144 SPFS: {fine / 1e6:.0f} M rays/s, {fine / soltrace_f0:.0f} times SolTrace on f0_ideal;")
-    print(f"{coarse / fine:.2f} times the cost of 48 SPFS; {both / fine:.2f} times faster on two threads.\n")
+    # The cases take turns, and the ratios are medians over the turns, because a shared machine's speed drifts.
+    fine, coarse, both = np.transpose([[speed(*case) for case in cases] for _ in range(25)])
+    print(
+        f"Measured F0 at 144 SPFS: {fine.max() / 1e6:.0f} M rays/s, "
+        f"{fine.max() / soltrace_f0:.0f} times SolTrace on f0_ideal;"
+    )
+    print(
+        f"{np.median(coarse / fine):.2f} times the cost of 48 SPFS; "
+        f"{np.median(both / fine):.2f} times faster on two threads.\n"
+    )
 
 
 def growth() -> None:
-    """The reference field's layout and low sun, with more and more heliostats under the same low tower."""
+    """The reference field's layout and low sun, with more and more heliostats.
+
+    The tower either stays as low as it is, so that ever more light is blocked, or grows with the field's depth.
+    """
     tables = tomllib.loads(FIELD.with_name("heliostat.toml").read_text(encoding="utf-8"))
     tables["sun"], rows = {"azimuth_deg": 120, "elevation_deg": 15}, []
     del tables["collector"]["centre_m"]
-    tables["collector"] |= {"kind": "field", "first_row_m": [0, 35, -15.196], "pitch_m": [9, 11.67]}
-    for field_rows, columns in ((10, 8), (32, 25), (100, 80)):
-        tables["collector"] |= {"field_rows": field_rows, "field_columns": columns}
-        repeats = range(1 if field_rows == 100 else 2 * REPEATS)
-        runs = [[jobs.trace(tables, rays=rays, threads=1) for rays in (10**7, 10**8)] for _ in repeats]
-        costs = np.min([[1e9 * flux.trace_seconds / flux.rays for flux in pair] for pair in runs], axis=0)
-        setup = min(flux.setup_seconds for pair in runs for flux in pair)
-        rows.append([f"{field_rows * columns}", f"{setup:.2g}", *(f"{cost:.1f}" for cost in costs)])
-    print_table(["heliostats", "set-up, s", "ns per ray, 10 M rays", "100 M rays"], rows)
+    tables["collector"] |= {"kind": "field", "pitch_m": [9, 11.67]}
+    cases = [(10, 8, 15.2), (32, 25, 15.2), (32, 25, 43.0), (100, 80, 129.0)]
+
+    def turn(field_rows: int, columns: int, height: float) -> list[float]:
+        tables["collector"] |= {"field_rows": field_rows, "field_columns": columns, "first_row_m": [0, 35, -height]}
+        fewer, more = (jobs.trace(tables, rays=rays, threads=1) for rays in (10**7, 10**8))
+        return [more.setup_seconds, *(1e9 * flux.trace_seconds / flux.rays for flux in (fewer, more))]
+
+    best = np.min([[turn(*case) for case in cases] for _ in range(REPEATS)], axis=0)
+    for (field_rows, columns, height), (setup, *costs) in zip(cases, best, strict=True):
+        rows.append([f"{field_rows * columns}", f"{height:.0f}", f"{setup:.2g}", *(f"{cost:.1f}" for cost in costs)])
+    print_table(["heliostats", "target height, m", "set-up, s", "ns per ray, 10 M rays", "100 M rays"], rows)
     for rays in (10**7, 10**8, 10**9):
         print(f"{rays:.0e} rays: peak {run_child([sys.executable, __file__, '--memory', rays], **ONE_THREAD):.0f} MB")
 

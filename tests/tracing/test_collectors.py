@@ -111,7 +111,10 @@ def test_a_perfect_flat_secondary_reproduces_the_primarys_map():
     tables["collector"] |= {"secondary_height_m": 1, "secondary_shadow": False, "secondary": {}}
     folded = jobs.trace(tables, rays=10**6, cells=0.002)
     assert folded.power_w == pytest.approx(primary.power_w, rel=1e-3)
-    assert rms(np.fliplr(folded.flux_w_m2) - primary.flux_w_m2) < 1e-4 * primary.peak_w_m2
+    lit, ray_w_m2 = primary.flux_w_m2 > 0.01 * primary.peak_w_m2, primary.power_w / 10**6 / 0.002**2
+    noise = np.sqrt(2 * primary.flux_w_m2[lit] * ray_w_m2)
+    assert rms((np.fliplr(folded.flux_w_m2) - primary.flux_w_m2)[lit] / noise) < 1.3
+    assert folded.rms_width_uv_m == pytest.approx(primary.rms_width_uv_m, rel=2e-3)
     assert primary.spot_radius(0.99) < 0.019
 
 

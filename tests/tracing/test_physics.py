@@ -1,11 +1,13 @@
 """The tracer against closed forms."""
 
+import tomllib
 from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import SAMPLE
 
 from heliofringe import InputError, design, jobs
 from heliofringe.flux.maps import trace_flux
@@ -13,6 +15,7 @@ from heliofringe.geometry.frames import direction_from_deg, upright_frame
 from heliofringe.jobs._scenes import open_scene
 from heliofringe.tracing import sunshape
 from heliofringe.tracing.apertures import Rectangle
+from heliofringe.tracing.kernels.direct import loop
 from heliofringe.tracing.map_frame import map_frame
 from heliofringe.tracing.optics import Face, Optics
 from heliofringe.tracing.scene import Element, Scene, Stage, Sun
@@ -108,6 +111,40 @@ def test_the_two_kernels_agree_on_a_crowded_field_of_curved_mirrors(seed):
     assert asdict(fast.losses_w) == pytest.approx(asdict(general.losses_w), abs=60)
     assert fast.cell_power_w == pytest.approx(general.cell_power_w, abs=0.004 * fast.power_w)
     assert fast.power_w + sum(asdict(fast.losses_w).values()) == pytest.approx(25 * 1500)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("dish", {"collector.off_axis_deg": 0.3, "collector.focal_length_m": 0.6}),
+        ("spherical_cap", {"collector.off_axis_deg": 1}),
+        ("parabolic_trough", {"collector.off_axis_deg": 0.15, "mirror.slope_error_mrad": 1}),
+        ("defrac", {}),
+        ("field", {"collector.field_rows": 2}),
+    ],
+)
+def test_the_two_kernels_agree_on_deep_and_round_mirrors_and_on_tubes(name, changes):
+    tables = tomllib.loads((SAMPLE / "scenes" / f"{name}.toml").read_text(encoding="utf-8"))
+    if name == "field":
+        tables["receiver"] |= {"kind": "tube", "diameter_m": 1.5, "length_m": 1.2}
+        del tables["receiver"]["size_m"]
+    scene = open_scene(tables, changes).scene
+    assert _plan(scene, map_frame(scene), True).trace_part is loop.trace_part
+    fast, general = (trace(scene, map_frame(scene), (5, 5), 400_000, 0, fast=flag) for flag in (True, False))
+    assert fast.cell_power_w == pytest.approx(general.cell_power_w, abs=0.003 * fast.power_w)
+    assert asdict(fast.losses_w) == pytest.approx(asdict(general.losses_w), abs=0.004 * fast.power_w)
+    assert fast.centroid_m == pytest.approx(
+        general.centroid_m, abs=0.01 * fast.rms_width_uv_m[0] + 0.005 * fast.rms_width_uv_m[1]
+    )
+
+
+def test_a_dish_so_deep_that_light_meets_it_twice_is_traced_through_both_hits():
+    surface = {"kind": "parabolic", "focal_x_m": 0.25, "focal_y_m": 0.25}
+    result = traced(
+        one_mirror(aperture=circle(1.6), surface=surface, optics={"reflectivity": 0.5}, height=1e4, side=2.0)
+    )
+    # Rays from radius r meet the far side at 4 f² / r, and then leave along the axis.
+    assert result.power_w == pytest.approx(250 * np.pi * (0.8**2 - (0.25 / 0.8) ** 2), rel=2e-3)
 
 
 def test_the_two_kernels_agree_where_rays_graze_more_mirrors_than_a_list_holds():

@@ -20,7 +20,11 @@ SCENES += ["field", "measured", "measured_sht"]
 @pytest.mark.parametrize("name", SCENES)
 def test_power_widths_and_cells(name, data):
     reference = json.loads((data / "soltrace" / "reference.json").read_text())["scenes"][name]
-    scene, grid, rays = read_project(data / "soltrace" / f"{name}.stinput"), reference["grid"], 2_000_000
+    scene, grid, rays = (
+        read_project(data / "soltrace" / f"{name}.stinput"),
+        reference["grid"],
+        4_000_000 if "secondary" in name else 40_000_000,
+    )
     own = map_frame(scene)
     # The reference's grid, continued until it covers the whole receiver.
     cell = np.array([grid["width_m"] / grid["nu"], grid["height_m"] / grid["nv"]])
@@ -42,7 +46,13 @@ def test_power_widths_and_cells(name, data):
     ray_w = reference["power_per_ray_w"]
     lit = ours > 20 * ray_w
     noise = np.sqrt(ours[lit] * ray_w * (1 + reference["rays"] / rays))
-    assert rms((ours - theirs)[lit] / noise) < 1.1
+    excess = rms((ours - theirs)[lit] / noise)
+    widths = 100 * (result.rms_width_uv_m / reference["rms_width_uv_m"] - 1)
+    print(
+        f"{name}: {result.power_w:.1f} W, {result.power_w / reference['power_w'] - 1:+.2%}; widths {widths.round(2)} %;"
+    )
+    print(f"cells {excess:.2f} of their noise; peak {ours.max() / cell.prod() / 1e3:.0f} kW/m²")
+    assert excess < 1.1
 
 
 def test_the_fields_losses_are_soltraces(data):

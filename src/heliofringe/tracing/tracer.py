@@ -10,7 +10,8 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.tracing import tally
-from heliofringe.tracing.kernels import compiling, direct, general
+from heliofringe.tracing.kernels import compiling, general
+from heliofringe.tracing.kernels.direct import loop
 from heliofringe.tracing.kernels.sampling import REPLICATES
 from heliofringe.tracing.kernels.vectors import FAR
 from heliofringe.tracing.map_frame import MapFrame, map_frame
@@ -140,7 +141,9 @@ def _plan(scene: Scene, receiver: MapFrame, fast: bool) -> Plan:
     area = float(tables.shapes["area"][elements["shape"][~elements["receives"]]].sum())
     if fast and (mirrors := pack_mirrors(scene, tables, sources)) is not None:
         shaded = np.diff(mirrors.spans)[::2].any() or mirrors.reaches[::2].min() < FAR
-        return Plan(direct.trace_part, (tables, mirrors), mirrors.shares, 1 << 20, area, not shaded)
+        plan = Plan(loop.trace_part, (tables, mirrors), mirrors.shares, 1 << 20, area, not shaded)
+        if not plan.run((1, 1), _PILOTS[1], 0)[1][tally.STRAYED]:
+            return plan
     windows = sun_windows(scene, tables, sources)
     return Plan(general.trace_part, (tables, windows), windows.shares, 1 << 16, area, False)
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any
 
 from numba import njit
@@ -26,12 +27,15 @@ def entry(function: Callable[..., Any]) -> Any:
 
     Numba notices changes only in a function's own file, so the cache's name carries a hash of them all.
     """
-    digest = hashlib.sha256()
-    for package in ("heliofringe.tracing", "heliofringe.tracing.kernels"):
-        for source in sorted(files(package).iterdir(), key=lambda item: item.name):
-            digest.update(source.read_bytes() if source.name.endswith(".py") else b"")
-    function.__qualname__ += f"_{digest.hexdigest()[:10]}"
+    function.__qualname__ += f"_{_digest(files('heliofringe.tracing')).hex()[:10]}"
     return njit(cache=True, nogil=True, **_FLAGS)(function)
+
+
+def _digest(item: Traversable) -> bytes:
+    if item.is_file():
+        return hashlib.sha256(item.read_bytes()).digest() if item.name.endswith(".py") else b""
+    children = sorted((child for child in item.iterdir() if child.name != "__pycache__"), key=lambda child: child.name)
+    return hashlib.sha256(b"".join(map(_digest, children))).digest()
 
 
 class _Watch(event.Listener):

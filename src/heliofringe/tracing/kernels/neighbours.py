@@ -125,13 +125,13 @@ def _collect(tables: Tables, own: int, blocking: bool, spread: float, reach: flo
             node = box.skip
             continue
         node += 1
-        if box.element < 0 or box.element == own:
+        if box.element < 0 or box.element == own or (blocking and tables.elements[box.element].receives):
             continue
         obstacle = tables.elements[box.element]
         bottom, top = _exposed_rows(mirror, shape, obstacle, tables.shapes[obstacle.shape], local, spread)
         if bottom >= top:
             continue
-        if blocking and _may_pass_on(tables, obstacle, direction, spread):
+        if blocking and may_pass_on(tables, obstacle, direction, spread):
             return _REFLECTS_AGAIN
         if count == len(found):
             return count + 1
@@ -182,7 +182,7 @@ def _exposed_rows(
 
 
 @compiled
-def _may_pass_on(tables: Tables, obstacle: Any, direction: Vector, spread: float) -> bool:
+def may_pass_on(tables: Tables, obstacle: Any, direction: Vector, spread: float) -> bool:
     """Whether the cone can meet a face of the obstacle that does not absorb everything."""
     facing, slack = -dot(direction, vector(obstacle.axes[2])), spread + tables.shapes[obstacle.shape].steepness
     front, back = tables.faces[obstacle.faces[0]].passes, tables.faces[obstacle.faces[1]].passes

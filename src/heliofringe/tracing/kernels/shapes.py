@@ -102,7 +102,7 @@ def front_normal(shape: Any, values: Array, point: Vector) -> Vector:
 def intersect(shape: Any, values: Array, start: Vector, direction: Vector, farthest: float) -> float:
     """The distance to the first hit within the aperture, or FAR if there is none before `farthest`."""
     if shape.kind == QUADRIC:
-        return _meet_quadric(shape, start, direction, farthest)
+        return meet_quadric(shape, start, direction, farthest)
     enter, leave = box_span(shape.low, shape.high, 1e-9, start, reciprocal(direction))
     enter, leave = max(enter, NEAREST), min(leave, farthest)
     if enter >= leave:
@@ -113,7 +113,7 @@ def intersect(shape: Any, values: Array, start: Vector, direction: Vector, farth
 
 
 @inlined
-def _meet_quadric(shape: Any, start: Vector, direction: Vector, farthest: float) -> float:
+def meet_quadric(shape: Any, start: Vector, direction: Vector, farthest: float) -> float:
     a, b, c, d = shape.terms[0], shape.terms[1], shape.terms[2], shape.terms[3]
     dx, dy, dz = direction
     if a == 0 and b == 0:
