@@ -24,6 +24,7 @@ def available_cores() -> int:
 class Workers:
     threads: int = 1
     progress: Progress | None = None
+    spare: int = 1  # items queued beyond those being worked on; more keep the threads busier, and cost memory
 
     def at_most(self, threads: int) -> "Workers":
         return Workers(min(self.threads, threads), self.progress)
@@ -49,7 +50,7 @@ class Workers:
         try:
             for item in items:
                 pending.append(pool.submit(work, item))
-                if len(pending) > self.threads:
+                if len(pending) >= self.threads + self.spare:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

@@ -12,6 +12,7 @@ from heliofringe.arrays import Array
 from heliofringe.tracing.apertures import Sector
 from heliofringe.tracing.kernels import neighbours
 from heliofringe.tracing.kernels.vectors import FAR
+from heliofringe.tracing.map_frame import map_frame
 from heliofringe.tracing.scene import Scene
 from heliofringe.tracing.sources import running_shares
 from heliofringe.tracing.sunshape import LARGEST_GAUSSIAN
@@ -41,6 +42,7 @@ class Mirrors(NamedTuple):
     obstructions: Array
     spans: Array  # (2 · mirror + 1,) where each one's shading, then its blocking, obstructions start
     reaches: Array  # (2 · mirror,) the distance up to which each of those lists is complete
+    receiver_size: Array  # (2,) along the map's axes
     round_receiver: bool
 
 
@@ -85,7 +87,15 @@ def pack_mirrors(scene: Scene, tables: Tables, sources: Array) -> Mirrors | None
             return None
     # Rays are shared out by the sunlight that each mirror catches, so that they weigh about the same.
     shares = running_shares(shapes["area"] * cosines)
-    return Mirrors(mirrors, shares, obstructions, spans, reaches, isinstance(scene.receivers[0].aperture, Sector))
+    return Mirrors(
+        mirrors,
+        shares,
+        obstructions,
+        spans,
+        reaches,
+        map_frame(scene).size_m,
+        isinstance(scene.receivers[0].aperture, Sector),
+    )
 
 
 def _is_simple(scene: Scene, tables: Tables, sources: Array) -> bool:

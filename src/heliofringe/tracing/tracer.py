@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ class Plan:
             return results
 
         totals = empty()
-        for results in workers.map(run_part, range(parts), "Tracing", parts):
+        for results in replace(workers, spare=workers.threads + 2).map(run_part, range(parts), "Tracing", parts):
             for whole, result in zip(totals, results, strict=True):
                 whole += result
         return totals

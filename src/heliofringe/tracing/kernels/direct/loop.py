@@ -73,18 +73,7 @@ def _trace_part(
                 marks[at(LANE, i)] = i & (REPLICATES - 1)
             free, left, count = obstruct(work, marks, count, struck, tables, packed, 2 * source + 1, sweep, sums)
             sums[tally.BLOCKED] += power * reflectivity * (lit - free) if left < struck else 0.0
-            receive(
-                work,
-                marks,
-                count,
-                mirror.to_receiver,
-                setting,
-                packed.round_receiver,
-                power * reflectivity,
-                cells,
-                sums,
-                powers,
-            )
+            receive(work, marks, count, mirror.to_receiver, setting, packed, power * reflectivity, cells, sums, powers)
 
 
 def trace_part(*arguments: Any) -> None:

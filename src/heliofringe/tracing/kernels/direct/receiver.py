@@ -24,6 +24,7 @@ from heliofringe.tracing.kernels.direct.block import (
     row_dot,
 )
 from heliofringe.tracing.kernels.sampling import HALF, ONE, ZERO
+from heliofringe.tracing.one_bounce import Mirrors
 
 
 @compiled
@@ -80,23 +81,23 @@ def _angle(sin: float, cos: float) -> float:
     return -angle if sin < ZERO else angle
 
 
-@compiled
+@inlined
 def receive(
     work: Array,
     marks: Array,
     count: int,
     move: Array,
     setting: Any,
-    is_round: bool,
+    packed: Mirrors,
     power: float,
     cells: Array,
     sums: Array,
     powers: Array,
 ) -> None:
     if setting.map_radius > 0:
-        _meet_tube(work, count, move, setting.map_size, float32(setting.map_radius))
+        _meet_tube(work, count, move, packed.receiver_size, float32(setting.map_radius))
     else:
-        _meet_plane(work, count, move, setting.map_size, is_round)
+        _meet_plane(work, count, move, packed.receiver_size, packed.round_receiver)
     if setting.attenuation > 0:
         lost, per_metre = ZERO, float32(-setting.attenuation)
         for i in range(count):
