@@ -5,7 +5,8 @@ from support import ROOT
 
 import heliofringe
 
-LAYERS = "geometry fringes calibration measurement tracing flux simulation formats report jobs cli".split()  # noqa: SIM905
+LAYERS = ["geometry", "fringes", "calibration", "measurement", "tracing", "flux", "simulation", "studies"]
+LAYERS += ["formats", "acquisition", "report", "jobs", "cli"]
 PACKAGE = ROOT / "src" / "heliofringe"
 
 

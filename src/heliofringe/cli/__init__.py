@@ -2,16 +2,18 @@
 
 import io
 import sys
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
 from heliofringe._version import __version__
 from heliofringe.cli import compare, demo, design, export, flux, import_sofast, measure, trace
+from heliofringe.cli.groups import calibrators, importers, studies
 from heliofringe.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-importers = typer.Typer(help="Bring in another program's data.", no_args_is_help=True, rich_markup_mode=None)
 
 
 def _show_version(asked: bool) -> None:
@@ -32,7 +34,12 @@ def _root(
 for command in (demo.demo, measure.measure, export.export, flux.flux, compare.compare, trace.trace, trace.stinput):
     app.command()(command)
 importers.command()(import_sofast.sofast)
+for module in iter_modules(__path__):
+    if register := getattr(import_module(f"{__name__}.{module.name}"), "register", None):
+        register(app)
+app.add_typer(calibrators, name="calibrate")
 app.add_typer(importers, name="import")
+app.add_typer(studies, name="study")
 app.add_typer(design.app, name="design")
 
 

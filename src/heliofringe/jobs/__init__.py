@@ -1,5 +1,6 @@
 """Files in, files out: one function for each command."""
 
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 from heliofringe._lazy import load
@@ -20,4 +21,4 @@ __all__ = ["compare", "demo", "export", "flux", "import_sofast", "measure", "ser
 
 
 def __getattr__(name: str) -> Any:
-    return load(__name__, name, {job: f"{__name__}._{job}" for job in __all__})
+    return load(__name__, name, {job.name[1:]: f"{__name__}.{job.name}" for job in iter_modules(__path__)})

@@ -1,0 +1,1 @@
+"""Questions asked of measured heliostats: sampling, sensitivity, fields and canting correction."""
