@@ -2,8 +2,10 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
+from urllib.parse import quote
 
 import jinja2
 import numpy as np
@@ -14,9 +16,22 @@ from heliofringe._version import __version__
 
 
 @dataclass(frozen=True)
+class Link:
+    """A table cell that leads to another file of the results."""
+
+    text: str
+    path: str  # relative to the page, with forward slashes; not yet quoted
+
+    @property
+    def href(self) -> str:
+        """Quoted, so that no folder's name can read as a scheme, a query or a fragment."""
+        return quote(self.path.lstrip("/"), errors="surrogateescape")
+
+
+@dataclass(frozen=True)
 class Table:
     header: list[str]
-    rows: list[list[str]]
+    rows: Sequence[Sequence[str | Link]]
 
 
 @dataclass(frozen=True)
