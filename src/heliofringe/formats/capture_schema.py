@@ -23,7 +23,9 @@ from heliofringe.formats.toml_tables import (
     rising,
     together,
 )
+from heliofringe.geometry.heliostat import Heliostat, Screws, even_centres
 from heliofringe.geometry.homography import turning_sense
+from heliofringe.geometry.mount import Mount, MountKind
 
 FORMAT = 1
 _MOST_FACETS = 1024
@@ -71,6 +73,11 @@ class HeliostatTable(Table):
     row_y_m: list[Number] | None = None
     focal_length_m: Positive | None = None
     facet_focal_length_m: Positive | None = None
+    mount: MountKind = "azimuth-elevation"
+    axis_azimuth_deg: Annotated[Number, Field(ge=-360, le=360)] = 90.0
+    pivot_offset_m: Annotated[Number, Field(ge=-3, le=3)] = 0.0
+    screws_m: Annotated[list[Pair], Field(min_length=3, max_length=64)] | None = None
+    screw_pitch_mm: Annotated[Number, Field(ge=0.1, le=10)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -92,7 +99,31 @@ class HeliostatTable(Table):
                 raise ValueError(f"`{key}` needs {count} facet centres from the top left, at least a facet apart")
             if centres is not None and abs(centres[0] + centres[-1]) > 0.02 * size:
                 raise ValueError(f"`{key}` must be centred on zero")
+        if "axis_azimuth_deg" in self.model_fields_set and self.mount != "tilt-roll":
+            raise ValueError('`axis_azimuth_deg` goes with mount = "tilt-roll"')
+        if self.pivot_offset_m and self.centre_m is None:
+            raise ValueError("`pivot_offset_m` is measured from `centre_m`, which is not given")
+        if together(self, "screws_m", "screw_pitch_mm"):
+            screws = np.array(self.screws_m)
+            if np.any(np.abs(screws) > self.facet_size_m):
+                raise ValueError("`screws_m` lie far outside the facet; give them in metres from its centre")
+            if np.linalg.matrix_rank(screws - screws.mean(axis=0), tol=1e-3) < 2:
+                raise ValueError("`screws_m` lie on one line, and could not tilt the facet about it")
         return self
+
+    def build(self) -> Heliostat:
+        size = np.array(self.facet_size_m)
+        pitch = size + (self.gap_m or 0.0)
+        return Heliostat(
+            self.id,
+            even_centres(self.columns, pitch[0]) if self.column_x_m is None else np.array(self.column_x_m),
+            even_centres(self.rows, pitch[1])[::-1] if self.row_y_m is None else np.array(self.row_y_m),
+            size,
+            self.focal_length_m,
+            self.facet_focal_length_m,
+            Mount(self.mount, self.axis_azimuth_deg, self.pivot_offset_m),
+            None if self.screw_pitch_mm is None else Screws(np.array(self.screws_m), 1e-3 * self.screw_pitch_mm),
+        )
 
 
 class CameraTable(Table):
@@ -165,6 +196,7 @@ class SurveyTable(Table):
 class CaptureDocument(Table):
     format: Literal[1]
     simulated: StrictBool = False
+    calibrations: list[FileName] = Field(default=[])  # merged before the tables are checked
     site: SiteTable | None = None
     target: TargetTable
     heliostat: HeliostatTable

@@ -10,17 +10,18 @@ from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
 from heliofringe.calibration.screen_photos import ScreenPhotos
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.capture_schema import FORMAT, CaptureDocument, HeliostatTable
-from heliofringe.formats.files import read_bytes, read_text
+from heliofringe.formats.calibration_files import calibration_paths, with_calibrations
+from heliofringe.formats.capture_schema import FORMAT, CaptureDocument
+from heliofringe.formats.files import read_bytes
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
-from heliofringe.formats.toml_tables import read_tables
+from heliofringe.formats.toml_tables import TomlSource
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import angle_between
-from heliofringe.geometry.heliostat import Heliostat, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.measurement.capture import BenchDistance, CameraSetup, Capture, Pose, Survey
 
 FILE_NAME = "capture.toml"
+UNFINISHED = "unfinished.json"  # stands in a capture folder until its capture.toml is written
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,18 @@ class CaptureFolder:
 def read_capture(location: Path) -> CaptureFolder:
     """`location` is the folder, or its description file."""
     path = location if location.is_file() else location / FILE_NAME
-    document = read_tables(path, CaptureDocument, FORMAT)
+    if not path.exists() and (location / UNFINISHED).exists():
+        raise InputError("this capture was interrupted; run `capture` again to finish it", file=location)
+    source = TomlSource.read(path)
+    document = with_calibrations(source, path).validated(CaptureDocument, FORMAT)
     ledger = FrameLedger()
     ledger.add(path.name, read_bytes(path))
+    for name, file in zip(source.data.get("calibrations", []), calibration_paths(source, path), strict=True):
+        ledger.add(name, read_bytes(file))
     with blame(path):
         capture = _build(document, path.parent, ledger)
         _check_layout(capture)
-    return CaptureFolder(path, read_text(path), capture, document.simulated, ledger)
+    return CaptureFolder(path, source.text, capture, document.simulated, ledger)
 
 
 def _array(values: list[float] | list[list[float]] | None) -> Array | None:
@@ -82,7 +88,7 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
     return Capture(
         None if document.site is None else Site(**document.site.model_dump()),
         document.target.build(),
-        _heliostat(heliostat),
+        heliostat.build(),
         np.array(heliostat.centre_m)
         if heliostat.distance_m is None
         else BenchDistance(heliostat.distance_m, np.array(heliostat.distance_point_m)),
@@ -106,19 +112,6 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
             survey.target_uncertainty_m,
             survey.screen_uncertainty_m,
         ),
-    )
-
-
-def _heliostat(table: HeliostatTable) -> Heliostat:
-    size = np.array(table.facet_size_m)
-    pitch = size + (table.gap_m or 0.0)
-    return Heliostat(
-        table.id,
-        even_centres(table.columns, pitch[0]) if table.column_x_m is None else np.array(table.column_x_m),
-        even_centres(table.rows, pitch[1])[::-1] if table.row_y_m is None else np.array(table.row_y_m),
-        size,
-        table.focal_length_m,
-        table.facet_focal_length_m,
     )
 
 

@@ -3,16 +3,34 @@
 import codecs
 import hashlib
 import os
+import re
 import secrets
+import stat
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from heliofringe.errors import InputError
 
+MOST_BYTES = 2**31
+_MOST_TEXT_BYTES = 2**28
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
-def read_bytes(path: Path) -> bytes:
+
+def read_bytes(path: Path, *, most_bytes: int = MOST_BYTES) -> bytes:
     try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("is a folder, not a file" if path.is_dir() else "is not a plain file", file=path)
+        if status.st_size > most_bytes:
+            raise InputError(f"holds {status.st_size >> 20} MiB, and the limit is {most_bytes >> 20} MiB", file=path)
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError("no such file", file=path) from None
@@ -20,17 +38,53 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}", file=path) from None
 
 
-def read_text(path: Path, *, legacy: bool = False) -> str:
-    """UTF-8, or whatever a byte-order mark declares. A `legacy` format may also be in Windows-1252."""
-    data = read_bytes(path)
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+def read_text(path: Path, *, most_bytes: int = _MOST_TEXT_BYTES) -> str:
+    """UTF-8, UTF-16 or Windows-1252, with any line ends, as lines that end in a line feed."""
+    data = read_bytes(path, most_bytes=most_bytes)
+    declared = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if declared is None and data[:2].count(0) == 1:  # UTF-16 without its mark
+        declared = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        return data.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        if legacy and not utf16:
-            return data.decode("cp1252", "replace")
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError("this is not UTF-8 text; save the file as UTF-8", file=path, place=f"line {line}") from None
+        text = data.decode(declared or "utf-8-sig")
+    except UnicodeDecodeError:
+        if declared:
+            raise InputError(f"is cut short, or is not the {declared.upper()} text that it seems", file=path) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    if "\0" in text or data.startswith(b"PK\3\4"):
+        raise InputError("is not a text file; save it as plain text or CSV", file=path)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def resolve(folder: Path, name: str) -> Path:
+    """The file that a user's file in `folder` names, with either kind of slash.
+
+    If there is none, the only one that differs just in letter case or in how accents are encoded will do:
+    Windows and macOS would have found it.
+    """
+    name = name.replace("\\", "/")
+    if "\0" in name or any(len(os.fsencode(part)) > 255 for part in name.split("/")):
+        raise InputError(f"{name[:60]!r} is no file name")
+    if (exact := folder / name).exists():
+        return exact
+    path = folder
+    for part in Path(name).parts:
+        if not (path / part).exists() and path.is_dir():
+            alike = [entry.name for entry in path.iterdir() if folded(entry.name) == folded(part)]
+            part = alike[0] if len(alike) == 1 else part
+        path = path / part
+    return path if path.exists() else exact
+
+
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def safe_name(text: str) -> str:
+    """A file name on any system. Text that had to be changed gets a short hash, so that two stay two."""
+    name = re.sub(r"[^\w.-]+", "_", text)[:60].strip("._-")
+    if name == text and name and not _WINDOWS_DEVICES.fullmatch(name):
+        return name
+    return f"{name.replace('.', '_')}_{sha256(text.encode(errors='replace'))[:6]}".lstrip("_")
 
 
 def sha256(data: bytes) -> str:

@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
+from typing import cast, get_args
 
 import h5py
 import numpy as np
@@ -13,7 +14,8 @@ from heliofringe.errors import InputError
 from heliofringe.formats.files import atomic
 from heliofringe.formats.hdf5 import open_hdf5, read_array, read_value
 from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.heliostat import Heliostat, Screws
+from heliofringe.geometry.mount import Mount, MountKind
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement, Surfaces
@@ -42,6 +44,16 @@ def write_measurement(path: Path, measurement: Measurement) -> None:
         **{
             f"heliostat/{key}": getattr(heliostat, key) for key in _FOCAL_LENGTHS if getattr(heliostat, key) is not None
         },
+        "heliostat/axis_azimuth_deg": heliostat.mount.axis_azimuth_deg,
+        "heliostat/pivot_offset_m": heliostat.mount.pivot_offset_m,
+        **(
+            {}
+            if heliostat.screws is None
+            else {
+                "heliostat/screws_m": heliostat.screws.positions_m,
+                "heliostat/screw_pitch_m": heliostat.screws.pitch_m,
+            }
+        ),
         "poses/normal": measurement.pose_normals,
         "facets/centre_m": measurement.facet_centres_m,
         "facets/canting_normal": measurement.canting_normals,
@@ -63,6 +75,7 @@ def write_measurement(path: Path, measurement: Measurement) -> None:
                 suffix if suffix in ("m", "rad", "deg") else "1"
             )
         file["heliostat/id"] = heliostat.id
+        file["heliostat/mount"] = heliostat.mount.kind
         file["warnings"] = json.dumps(measurement.warnings)
         file["provenance"] = json.dumps(measurement.provenance)
 
@@ -80,13 +93,7 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
         def array(name: str, *shape: int | None, gaps: bool = False) -> Array:
             return read_array(file, name, shape, gaps=gaps)
 
-        heliostat = Heliostat(
-            str(read_value(file, "heliostat/id")),
-            array("heliostat/column_x_m", None),
-            array("heliostat/row_y_m", None),
-            array("heliostat/facet_size_m", 2),
-            *(float(array(f"heliostat/{key}")) if key in file["heliostat"] else None for key in _FOCAL_LENGTHS),
-        )
+        heliostat = _read_heliostat(file)
         facets = heliostat.facet_count
         measured = array("surfaces/measured", facets, None, None).astype(bool)
         spfs = measured.shape[1]
@@ -115,3 +122,25 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
         if not seen.any() or not all(np.isfinite(values[seen]).all() for values in (z_m, *slopes)):
             raise InputError("a facet with a canting normal lacks its surface", place="surfaces")
         return measurement
+
+
+def _read_heliostat(file: h5py.File) -> Heliostat:
+    def array(key: str, *shape: int | None) -> Array:
+        return read_array(file, f"heliostat/{key}", shape)
+
+    def number(key: str) -> float | None:
+        return float(array(key)) if key in file["heliostat"] else None
+
+    kind, pitch = read_value(file, "heliostat/mount"), number("screw_pitch_m")
+    if not isinstance(kind, str) or kind not in get_args(MountKind):
+        raise InputError(f"{kind!r:.40} is no kind of mount", place="heliostat/mount")
+    return Heliostat(
+        str(read_value(file, "heliostat/id")),
+        array("column_x_m", None),
+        array("row_y_m", None),
+        array("facet_size_m", 2),
+        number("focal_length_m"),
+        number("facet_focal_length_m"),
+        Mount(cast(MountKind, kind), float(array("axis_azimuth_deg")), float(array("pivot_offset_m"))),
+        None if pitch is None else Screws(array("screws_m", None, 2), pitch),
+    )

@@ -1,6 +1,10 @@
-"""The CSV files that we write. They hold numbers only; a value that is not known is left empty."""
+"""The CSV files that we write. A value that is not known is left empty."""
 
+import csv
+import math
+import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +12,37 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.formats.files import atomic
 from heliofringe.measurement.result import Measurement, Surfaces
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+
+
+def guarded(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text[1:]) else text
+
+
+def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
+    """For tables with users' text. Pass numbers as numbers: they are written to nine digits."""
+
+    def cell(value: str | float | None) -> str:
+        if isinstance(value, str):
+            return guarded(value)
+        if isinstance(value, int | np.integer):
+            return str(int(value))
+        return f"{value:.9g}" if value is not None and math.isfinite(value) else ""
+
+    with atomic(path) as temporary, temporary.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        plain, quoted = (
+            csv.writer(file, lineterminator="\n", quoting=way) for way in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
+        )
+        for row in chain([header], rows):
+            cells = [cell(value) for value in row]
+            # Some spreadsheets split at these too, and could find a formula after one.
+            (quoted if re.search(r"[;\t\r]", "".join(cells)) else plain).writerow(cells)
 
 
 def write_csv(path: Path, header: Sequence[str], blocks: Iterable[Array], formats: Sequence[str]) -> None:

@@ -3,11 +3,11 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, ValidationError
@@ -96,6 +96,7 @@ class TomlSource:
     data: Mapping[str, Any]
     path: Path | None = None
     text: str = ""
+    origins: Mapping[tuple[str, str], Path] = field(default_factory=dict)  # of keys merged in from other files
 
     @classmethod
     def read(cls, path: Path) -> "TomlSource":
@@ -105,18 +106,24 @@ class TomlSource:
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"not valid TOML: {error}", file=path) from None
 
-    def validated(self, document: type[Document], newest_format: int) -> Document:
+    def check_format(self, newest_format: int, *, required: bool = False) -> None:
         version = self.data.get("format")
         if isinstance(version, int) and version > newest_format:
             cause = f"version {version} needs a newer heliofringe; this one reads up to {newest_format}"
             raise InputError(cause, file=self.path, place="format")
+        if required and version not in range(1, newest_format + 1):
+            raise InputError(f"the file must begin with `format = {newest_format}`", file=self.path, place="format")
+
+    def validated(self, document: type[Document], newest_format: int) -> Document:
+        self.check_format(newest_format)
         try:
             return document.model_validate(self.data)
         except ValidationError as failure:
             # A misspelt key also shows as a missing one; the misspelling is the better clue.
             problem = min(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-            place, cause = describe(document, self.text, dict(problem))
-            raise InputError(cause, file=self.path, place=place) from None
+            origin = self.origins.get(cast("tuple[str, str]", problem["loc"][:2]))
+            place, cause = describe(document, self.text if origin is None else read_text(origin), dict(problem))
+            raise InputError(cause, file=origin or self.path, place=place) from None
 
     @contextmanager
     def at(self, document: type[Table], *location: int | str) -> Iterator[None]:

@@ -7,6 +7,15 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.frames import unit
+from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount
+
+
+@dataclass(frozen=True, eq=False)
+class Screws:
+    """The screws that hold each facet."""
+
+    positions_m: Array  # (screw, 2) in the facet frame, as seen from the front
+    pitch_m: float  # travel per turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +28,8 @@ class Heliostat:
     facet_size_m: Array  # (2,)
     focal_length_m: float | None = None  # of the spherical canting
     facet_focal_length_m: float | None = None
+    mount: Mount = AZIMUTH_ELEVATION
+    screws: Screws | None = None
 
     @property
     def rows(self) -> int:

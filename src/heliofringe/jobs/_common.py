@@ -10,7 +10,7 @@ import cv2
 from threadpoolctl import threadpool_limits
 
 from heliofringe.errors import InputError
-from heliofringe.formats.files import write_text
+from heliofringe.formats.files import make_folder, write_text
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.summaries import write_summary
 from heliofringe.measurement.result import Measurement
@@ -36,6 +36,13 @@ def working(threads: int | None, progress: Progress | None) -> Iterator[Workers]
 def as_measurement(source: Measurement | AnyPath) -> tuple[Measurement, Path | None]:
     """The measurement, and the file that it came from."""
     return (source, None) if isinstance(source, Measurement) else (read_measurement(source), Path(source))
+
+
+def begin(out: Path) -> None:
+    """Just before the first result is written: until `finish`, the folder does not claim to be whole."""
+    make_folder(out)
+    for name in ("summary.json", "report.html"):
+        (out / name).unlink(missing_ok=True)
 
 
 def finish(out: Path, command: str, summary: dict[str, Any], page: str | None) -> None:

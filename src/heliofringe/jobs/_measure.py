@@ -10,7 +10,7 @@ from heliofringe.formats.files import make_folder, write_bytes
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.formats.summaries import measurement_summary
 from heliofringe.formats.tables import write_facets
-from heliofringe.jobs._common import AnyPath, finish, working
+from heliofringe.jobs._common import AnyPath, begin, finish, working
 from heliofringe.measurement.diagnostics import Diagnostics
 from heliofringe.measurement.pipeline import DEFAULT_SPFS, Integration, check_settings, measure_capture
 from heliofringe.measurement.result import Measurement
@@ -85,6 +85,7 @@ def solve(
 
 
 def write_results(out: Path, measurement: Measurement) -> None:
+    begin(out)
     write_measurement(out / "measurement.h5", measurement)
     write_facets(out / "facets.csv", measurement)
     (out / DIAGNOSTIC_PICTURE).unlink(missing_ok=True)

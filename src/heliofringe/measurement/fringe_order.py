@@ -137,7 +137,7 @@ def design_looks(capture: Capture, placement: Placement, pose: int, centres: Arr
     heliostat, frame = placement.heliostat, placement.frames[pose]
     normals = heliostat.design_normal_at(np.broadcast_to(centres, xy.shape) @ np.eye(2, 3))
     normals = unit(normals - heliostat.design_curvature * (xy - centres) @ np.eye(2, 3)) @ frame.T
-    points = placement.centre + xy @ frame[:, :2].T
+    points = placement.origins[pose] + xy @ frame[:, :2].T
     arriving = unit(points - placement.camera.position)
     leaving = arriving - 2 * np.sum(arriving * normals, axis=1, keepdims=True) * normals
     return capture.target.intersect(points, leaving)

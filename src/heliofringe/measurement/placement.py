@@ -8,7 +8,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.camera import Camera
-from heliofringe.geometry.frames import roll_rotation, shortest_rotation, upright_frame
+from heliofringe.geometry.frames import roll_rotation, shortest_rotation
 from heliofringe.geometry.grids import corners
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.measurement.quadric import sag
@@ -18,7 +18,7 @@ from heliofringe.measurement.quadric import sag
 class Placement:
     heliostat: Heliostat
     camera: Camera
-    centre: Array  # (3,) site frame
+    centre: Array  # (3,) the pivot, in the site frame
     pose_normals: Array  # (pose, 3) site frame
     canting: Array  # (facet, 3) heliostat frame
     curvature: Array  # (facet, 3) z_xx, z_xy, z_yy
@@ -34,7 +34,12 @@ class Placement:
     @cached_property
     def frames(self) -> Array:
         """(pose, 3, 3) the heliostat frame in the site frame."""
-        return np.array([upright_frame(normal) for normal in self.pose_normals]) @ roll_rotation(self.roll)
+        return np.array([self.heliostat.mount.frame(normal) for normal in self.pose_normals]) @ roll_rotation(self.roll)
+
+    @cached_property
+    def origins(self) -> Array:
+        """(pose, 3) of the heliostat frame."""
+        return self.heliostat.mount.origin(self.centre, self.pose_normals)
 
     @cached_property
     def facet_frames(self) -> Array:
@@ -48,7 +53,7 @@ class Placement:
     def facet_pose(self, pose: int, facet: int) -> tuple[Array, Array]:
         """A facet's origin and frame in the site frame."""
         frame = self.frames[pose]
-        return self.centre + frame @ self.facet_centres[facet], frame @ self.facet_frames[facet]
+        return self.origins[pose] + frame @ self.facet_centres[facet], frame @ self.facet_frames[facet]
 
     def facet_points(self, pose: int, facet: int, xy: Array) -> Array:
         """Site points of the places `xy` (..., 2) on a facet."""
@@ -64,17 +69,17 @@ class Placement:
         xy = xy * self.scale
         local = np.concatenate([xy, (sag(self.curvature[facets], xy) + xy @ self.plane_tilt)[..., None]], axis=-1)
         points = self.facet_centres[facets] + np.einsum("...ij,...j", self.facet_frames[facets], local)
-        return self.camera.project(self.centre + points @ self.frames[pose].T)
+        return self.camera.project(self.origins[pose] + points @ self.frames[pose].T)
 
     def plane_pixels(self, pose: int, xy: Array) -> Array:
         """Pixels of places (..., 2) in the plane of the facet centres."""
         axes = self.frames[pose] @ np.vstack([np.eye(2), self.plane_tilt])
-        return self.camera.project(self.centre + self.scale * xy @ axes.T)
+        return self.camera.project(self.origins[pose] + self.scale * xy @ axes.T)
 
     def plane_hits(self, pose: int, pixels: Array) -> Array:
         """The inverse of `plane_pixels`."""
         frame, normal = self.frames[pose], np.append(-self.plane_tilt, 1.0)
-        start, rays = (self.camera.position - self.centre) @ frame, self.camera.rays(pixels) @ frame
+        start, rays = (self.camera.position - self.origins[pose]) @ frame, self.camera.rays(pixels) @ frame
         return (start - rays * (start @ normal / (rays @ normal))[..., None])[..., :2] / self.scale
 
     @cached_property

@@ -114,7 +114,7 @@ class _Sightlines:
 
     @classmethod
     def of(cls, capture: Capture, placement: Placement, samples: Samples) -> "_Sightlines":
-        points = placement.centre + placement.facet_centres @ placement.frames.transpose(0, 2, 1)
+        points = placement.origins[:, None] + placement.facet_centres @ placement.frames.transpose(0, 2, 1)
         normals = placement.canting @ placement.frames.transpose(0, 2, 1)
         arriving = unit(points - placement.camera.position)
         leaving = arriving - 2 * np.sum(arriving * normals, axis=-1, keepdims=True) * normals
@@ -132,7 +132,7 @@ class _Sightlines:
         total = np.zeros((len(self.seen), 2))
         for pose, frame in enumerate(placement.frames):
             xy = placement.plane_hits(pose, self.pixels[pose]) * placement.scale
-            points = placement.centre + np.column_stack([xy, xy @ placement.plane_tilt]) @ frame.T
+            points = placement.origins[pose] + np.column_stack([xy, xy @ placement.plane_tilt]) @ frame.T
             normals = bisector(points, placement.camera.position, looks[pose]) @ frame
             # The pixel no longer shows the facet's centre, whose normal differs by the curvature.
             normals[:, :2] += np.einsum("fij,fj->fi", hessian(placement.curvature), xy - placement.facet_centres[:, :2])

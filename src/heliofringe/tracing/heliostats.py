@@ -6,17 +6,14 @@ from typing import Literal
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.geometry.frames import shortest_rotation, unit, upright_frame
+from heliofringe.geometry.frames import shortest_rotation
 from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount
 from heliofringe.measurement.result import Measurement
 from heliofringe.tracing.apertures import Rectangle
 from heliofringe.tracing.optics import Optics
 from heliofringe.tracing.scene import Element
 from heliofringe.tracing.surfaces import GridSurface, Quadric, Surface
-
-
-def tracking_normal(centre: Array, sun_direction: Array, aim_point: Array) -> Array:
-    return unit(sun_direction + unit(aim_point - centre))
 
 
 def facet_elements(
@@ -45,10 +42,12 @@ def measured_facets(
     return facet_elements(size_m, measurement.facet_centres_m, measurement.canting_normals, surfaces, optics)
 
 
-def tracking(facets: list[Element], centre: Array, sun_direction: Array, aim_point: Array) -> tuple[Element, ...]:
-    """The facets on an azimuth-elevation mount that sends the sun to the aim point."""
-    frame = upright_frame(tracking_normal(centre, sun_direction, aim_point))
-    return tuple(facet.placed(centre, frame) for facet in facets)
+def tracking(
+    facets: list[Element], centre: Array, sun_direction: Array, aim_point: Array, mount: Mount = AZIMUTH_ELEVATION
+) -> tuple[Element, ...]:
+    """The facets turned about the pivot at `centre`, so as to send the sun to the aim point."""
+    origin, frame = mount.track(centre, sun_direction, aim_point)
+    return tuple(facet.placed(origin, frame) for facet in facets)
 
 
 def unseen_warnings(measurement: Measurement) -> tuple[str, ...]:

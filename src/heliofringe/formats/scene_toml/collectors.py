@@ -27,6 +27,7 @@ from heliofringe.formats.toml_tables import (
 )
 from heliofringe.geometry.frames import shortest_rotation, unit, upright_frame
 from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount
 from heliofringe.tracing import collectors, heliostats
 from heliofringe.tracing.apertures import Rectangle, Sector
 from heliofringe.tracing.collectors import DOWN, UP, on_axis
@@ -34,7 +35,7 @@ from heliofringe.tracing.optics import Optics
 from heliofringe.tracing.scene import Element, Stage
 from heliofringe.tracing.surfaces import conic
 
-Mount = Literal["two-axis", "north-south", "east-west", "fixed"]
+CollectorMount = Literal["two-axis", "north-south", "east-west", "fixed"]
 Some = Annotated[Count, Field(ge=1, le=1000)]
 _MOST_FACETS = 2_000_000
 
@@ -82,7 +83,7 @@ class Built:
 
 
 class _Mounted(Table):
-    mount: Mount = "two-axis"
+    mount: CollectorMount = "two-axis"
     normal: Direction = Field(default=[0.0, 0.0, 1.0])
     off_axis_deg: Annotated[Number, Field(ge=-90, le=90)] = 0.0
 
@@ -124,7 +125,7 @@ def _sphere_reaches(radius: float, width: float) -> None:
 
 class _ParabolicTrough(_Mounted):
     kind: Literal["parabolic-trough"]
-    mount: Mount = "north-south"
+    mount: CollectorMount = "north-south"
     width_m: Positive
     length_m: Positive
     focal_length_m: Positive
@@ -140,7 +141,7 @@ class _ParabolicTrough(_Mounted):
 
 class _CircularTrough(_Mounted):
     kind: Literal["circular-trough"]
-    mount: Mount = "north-south"
+    mount: CollectorMount = "north-south"
     width_m: Positive
     length_m: Positive
     radius_m: Positive
@@ -223,7 +224,7 @@ class _Defrac(_Mounted):
 
 class _Cpc(_Mounted, CpcKeys):
     kind: Literal["cpc"]
-    mount: Mount = "fixed"
+    mount: CollectorMount = "fixed"
     end_mirrors: StrictBool = True
 
     def local(self, around: Surroundings) -> Built:
@@ -256,7 +257,13 @@ class _Heliostats(Table):
         )
         return heliostats.design_facets(Heliostat("", x, y[::-1], size, canting, curving), optics)
 
-    def aimed(self, centres: Array, around: Surroundings, measured: list[Element] | None = None) -> Built:
+    def aimed(
+        self,
+        centres: Array,
+        around: Surroundings,
+        measured: list[Element] | None = None,
+        mount: Mount = AZIMUTH_ELEVATION,
+    ) -> Built:
         table = around.receiver
         if table is None or table.centre_m is None or table.normal is None or table.offset_m is not None:
             raise InputError("heliostats need a [receiver], placed by `centre_m` and `normal`")
@@ -269,7 +276,7 @@ class _Heliostats(Table):
             facet
             for centre in centres
             for facet in heliostats.tracking(
-                measured or self.designed(centre, aim, around.mirror), centre, around.sun_direction, aim
+                measured or self.designed(centre, aim, around.mirror), centre, around.sun_direction, aim, mount
             )
         )
         receiver = table.build(np.array(table.centre_m), upright_frame(table.normal))
@@ -294,7 +301,8 @@ class _Heliostat(_Heliostats):
             raise InputError(f"`{min(idle)}` has no effect on a measured heliostat")
         measured = read_measurement(around.folder / self.measurement)
         centre = measured.centre_m if self.centre_m is None else self.centre_m
-        built = self.aimed(np.array([centre]), around, heliostats.measured_facets(measured, around.mirror, self.spfs))
+        facets = heliostats.measured_facets(measured, around.mirror, self.spfs)
+        built = self.aimed(np.array([centre]), around, facets, measured.heliostat.mount)
         return replace(built, warnings=heliostats.unseen_warnings(measured))
 
 

@@ -31,7 +31,7 @@ def read_project(path: Path, changes: dict[str, float] | None = None) -> Scene:
 
     A project holds no irradiance, so that is 1000 W/m² unless "sun.irradiance_w_m2" is among them.
     """
-    lines = Lines(read_text(path, legacy=True), path)
+    lines = Lines(read_text(path), path)
     changes = dict(changes or {})
     if not 0 <= (irradiance := changes.pop("sun.irradiance_w_m2", 1000.0)) <= 1e7:
         raise InputError(f"cannot be {irradiance:g} W/m²", place="irradiance")

@@ -26,7 +26,7 @@ def read_surface(path: Path, aperture: Aperture, *, strip: bool) -> GridSurface 
     suffix = path.suffix.lower()
     if suffix not in LETTERS:
         raise InputError(f"a surface file must end in one of {', '.join(LETTERS)}", file=path)
-    text = read_text(path, legacy=True)
+    text = read_text(path)
     lines = Lines(text, path)
     with blame(path):
         match suffix:
