@@ -20,6 +20,9 @@ def flux(
     sun_direction: Annotated[
         tuple[float, float, float] | None, Option(metavar="E N U", help="Towards the sun, in place of a time.")
     ] = None,
+    target: Annotated[
+        str | None, Option(metavar="NAME", help="One of the tower's targets.", show_default="the usual one")
+    ] = None,
     aim_uv_m: Annotated[tuple[float, float], Option(metavar="U V", help="Aim point on the target.")] = (0.0, 0.0),
     receiver_width_m: Annotated[
         float | None, Option(help="Give the intercept of a circle and a square this wide.")
@@ -36,6 +39,7 @@ def flux(
             out,
             time=time,
             sun_direction=sun_direction,
+            target=target,
             aim_uv_m=aim_uv_m,
             receiver_width_m=receiver_width_m,
             settings=settings,

@@ -58,7 +58,8 @@ def heliostat_scene(
     else:
         facets = measured_facets(measurement, optics, settings.spfs, settings.sampling)
     warnings = () if design else unseen_warnings(measurement)
-    mirrors = Stage(tracking(facets, centre, sun_direction, target.to_site(aim_uv_m)), multi_hit=settings.facet_shadows)
+    turned = tracking(facets, centre, sun_direction, target.to_site(aim_uv_m), measurement.heliostat.mount)
+    mirrors = Stage(turned, multi_hit=settings.facet_shadows)
     sun = Sun(sun_direction, sun_shape(settings), settings.irradiance_w_m2)
     return Scene(sun, (mirrors, target_stage(target)), shading=settings.facet_shadows, warnings=warnings)
 

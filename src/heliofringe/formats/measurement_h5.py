@@ -27,16 +27,17 @@ _BUDGET = "facets/uncertainty_budget"
 
 
 def write_measurement(path: Path, measurement: Measurement) -> None:
-    heliostat, target, surfaces = measurement.heliostat, measurement.target, measurement.surfaces
+    heliostat, surfaces = measurement.heliostat, measurement.surfaces
+    # Numbered, because a name may hold any sign.
+    targets = {f"targets/{number}": name for number, name in enumerate(measurement.targets, start=1)}
+    groups = {"target": measurement.target} | {group: measurement.targets[name] for group, name in targets.items()}
     datasets = {
         **(
             {}
             if measurement.site is None
             else {f"site/{key}": value for key, value in asdict(measurement.site).items()}
         ),
-        "target/centre_m": target.centre_m,
-        "target/normal": target.normal,
-        "target/size_m": target.size_m,
+        **{f"{group}/{key}": value for group, target in groups.items() for key, value in asdict(target).items()},
         "heliostat/centre_m": measurement.centre_m,
         "heliostat/column_x_m": heliostat.column_x_m,
         "heliostat/row_y_m": heliostat.row_y_m,
@@ -76,6 +77,8 @@ def write_measurement(path: Path, measurement: Measurement) -> None:
             )
         file["heliostat/id"] = heliostat.id
         file["heliostat/mount"] = heliostat.mount.kind
+        for group, name in targets.items():
+            file[f"{group}/name"] = name.replace("\0", "").encode(errors="replace")
         file["warnings"] = json.dumps(measurement.warnings)
         file["provenance"] = json.dumps(measurement.provenance)
 
@@ -104,24 +107,31 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
             warnings, provenance = (json.loads(read_value(file, name)) for name in ("warnings", "provenance"))
         except (TypeError, json.JSONDecodeError):
             raise InputError("is not valid JSON", place="provenance") from None
+        targets = [f"targets/{number + 1}" for number in range(len(file.get("targets", ())))]
         measurement = Measurement(
             Site(*(float(array(f"site/{field.name}")) for field in fields(Site))) if "site" in file else None,
-            Target(array("target/centre_m", 3), array("target/normal", 3), array("target/size_m", 2)),
+            _read_target(file, "target"),
             heliostat,
             array("heliostat/centre_m", 3),
             array("facets/centre_m", facets, 3),
             array("facets/canting_normal", facets, 3, gaps=True),
             array("facets/canting_uncertainty_rad", facets, gaps=True),
             Surfaces(cell_centres(heliostat.facet_size_m, spfs, spfs), z_m, np.stack(slopes, axis=-1), measured),
-            array("poses/normal", None, 3),
+            array("poses/normal", None, 3) if np.size(file["poses/normal"]) else np.zeros((0, 3)),
             {name.removesuffix("_rad"): array(f"{_BUDGET}/{name}", facets, gaps=True) for name in file[_BUDGET]},
             tuple(warnings),
             provenance,
+            {str(read_value(file, f"{group}/name")): _read_target(file, group) for group in targets},
         )
         seen = measurement.seen
         if not seen.any() or not all(np.isfinite(values[seen]).all() for values in (z_m, *slopes)):
             raise InputError("a facet with a canting normal lacks its surface", place="surfaces")
         return measurement
+
+
+def _read_target(file: h5py.File, group: str) -> Target:
+    lengths = {"centre_m": 3, "normal": 3, "size_m": 2}
+    return Target(*(read_array(file, f"{group}/{key}", (length,)) for key, length in lengths.items()))
 
 
 def _read_heliostat(file: h5py.File) -> Heliostat:

@@ -29,6 +29,7 @@ class _SpotTable(Table):
     image: FileName
     taken: Annotated[datetime, BeforeValidator(parse_time)] | None = None
     sun_direction: Direction | None = None
+    sun_estimated: StrictBool = False
     target: TargetTable | None = None
     target_corners_px: ImageCorners | None = None
     background: FileName | None = None

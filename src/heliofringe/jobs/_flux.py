@@ -17,8 +17,8 @@ from heliofringe.formats.summaries import flux_summary, intercept_summary
 from heliofringe.formats.toml_tables import parse_time
 from heliofringe.geometry.frames import azimuth_elevation_deg, unit
 from heliofringe.geometry.sun import sun_direction as sun_at
-from heliofringe.jobs._common import AnyPath, as_measurement, finish, working
-from heliofringe.measurement.result import Measurement
+from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
+from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.workers import Progress
 
 
@@ -28,6 +28,7 @@ def flux(
     *,
     time: datetime | str | None = None,
     sun_direction: Sequence[float] | None = None,
+    target: str | None = None,
     aim_uv_m: Sequence[float] = (0.0, 0.0),
     receiver_width_m: float | None = None,
     settings: FluxSettings | None = None,
@@ -37,6 +38,7 @@ def flux(
 ) -> FluxMap:
     """Trace the measured heliostat while it tracks the sun, given by `time` or `sun_direction` (east, north, up).
 
+    `target` names one of the measurement's `targets`, in place of the usual one.
     With `out`, writes flux.tif, profiles.csv, intercept.csv, summary.json and report.html there. The
     summary then also has the intercept of a circle and a square of `receiver_width_m`, if that is given.
     """
@@ -52,10 +54,12 @@ def flux(
         time = None if time is None else parse_time(time)
     with blame(source, "time"):
         sun = sun_for(measurement, time, sun_direction)
+    with blame(source):
+        receiver = measurement.target if target is None else named_target(measurement.targets, target)
     if out is not None:
         make_folder(Path(out))
     with working(threads, progress) as workers:
-        scene = heliostat_scene(measurement, measurement.target, sun, np.array(aim_uv_m, float), settings)
+        scene = heliostat_scene(measurement, receiver, sun, np.array(aim_uv_m, float), settings)
         result = trace_flux(scene, settings.cell_m, settings.rays, settings.seed, workers)
     if out is None:
         return result
@@ -75,9 +79,11 @@ def flux(
         **({} if receiver_width_m is None else {"intercept": intercept_summary(result, receiver_width_m)}),
         "time": time and time.isoformat(),
         "sun_direction": sun,
+        "target": target,
         "aim_uv_m": aim_uv_m,
         "settings": asdict(settings),
     }
+    begin(Path(out))
     write_flux_files(Path(out), result)
     finish(Path(out), "flux", summary, page)
     return result

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from heliofringe.arrays import Array
+from heliofringe.errors import InputError
 from heliofringe.geometry.frames import angle_between
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.heliostat import Heliostat
@@ -43,12 +44,13 @@ class Measurement:
     centre_m: Array  # (3,) site frame
     facet_centres_m: Array  # (facet, 3) heliostat frame
     canting_normals: Array  # (facet, 3) heliostat frame
-    canting_uncertainty: Array  # (facet,)
+    canting_uncertainty: Array  # (facet,); also NaN where an import did not state it
     surfaces: Surfaces
     pose_normals: Array  # (pose, 3) the heliostat's normal in the site frame while it was recorded
     uncertainty_budget: dict[str, Array] = field(default_factory=dict)  # (facet,) by source
     warnings: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)  # software version, settings, input hashes
+    targets: dict[str, Target] = field(default_factory=dict)  # the tower's, by name; `target` is the usual one
 
     @property
     def seen(self) -> Array:
@@ -96,3 +98,10 @@ class Measurement:
             np.moveaxis(slopes, 1, -1),
             any_in_cell(surfaces.measured, spfs),
         )
+
+
+def named_target(targets: dict[str, Target], name: str) -> Target:
+    if name not in targets:
+        known = f"known: {', '.join(targets)}" if targets else "there are no named targets"
+        raise InputError(f"none is called {name!r}; {known}", place="target")
+    return targets[name]

@@ -15,8 +15,13 @@ def measurement_verdict(measurement: Measurement) -> list[str]:
         f"{summary['facets_seen']} of {summary['facets']} facets were measured, "
         f"covering {summary['coverage']:.1%} of the mirror."
     ]
-    if summary["facets_seen"] > 1:
-        worst = summary["worst_facet"]
+    worst = summary["worst_facet"]
+    if summary["facets_seen"] > 1 and np.isnan(summary["canting_uncertainty_max_mrad"]):
+        sentences.append(
+            f"The canting error is {summary['canting_error_rms_mrad']:.2f} mrad RMS; its uncertainty is not known. "
+            f"Facet {worst} is the worst, at {summary['canting_error_max_mrad']:.3f} mrad."
+        )
+    elif summary["facets_seen"] > 1:
         sentences.append(
             f"The canting error is {summary['canting_error_rms_mrad']:.2f} mrad RMS, and exceeds three times its "
             f"uncertainty on {off} of them. Facet {worst} is the worst, at {summary['canting_error_max_mrad']:.3f} "

@@ -1,0 +1,1 @@
+"""Reading the PAINT database of the Jülich solar tower (paint-database.org)."""
