@@ -1,16 +1,17 @@
 """The tables and keys of capture.toml, version 1."""
 
+import re
 import string
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, StrictBool, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, StrictBool, TypeAdapter, ValidationError, model_validator
 
+from heliofringe.formats.frame_names import is_pattern
 from heliofringe.formats.toml_tables import (
     Corners,
     Count,
     FileName,
-    ImageCorners,
     NotNegative,
     Number,
     Pair,
@@ -23,9 +24,11 @@ from heliofringe.formats.toml_tables import (
     rising,
     together,
 )
+from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.heliostat import Heliostat, Screws, even_centres
 from heliofringe.geometry.homography import turning_sense
 from heliofringe.geometry.mount import Mount, MountKind
+from heliofringe.geometry.orientation import Orientation
 
 FORMAT = 1
 _MOST_FACETS = 1024
@@ -36,8 +39,10 @@ def _frame_pattern(pattern: str) -> str:
     if not {"axis", "step"} <= fields <= {"axis", "level", "step"}:
         raise ValueError("the pattern needs {axis}, {level} and {step}, and no other field")
     try:
+        if re.search(r"\{[^}]*\d{3}", pattern):
+            raise ValueError("a field cannot be that wide")
         pattern.format(axis="x", level=0, step=0)
-    except (KeyError, IndexError):
+    except (KeyError, IndexError, AttributeError, TypeError):
         raise ValueError("a field's format cannot hold another field") from None
     return pattern
 
@@ -52,6 +57,30 @@ Periods = Annotated[
     list[Annotated[Positive, Field(le=4096)]], Field(min_length=1, max_length=16), AfterValidator(rising)
 ]
 Pattern = Annotated[FileName, AfterValidator(_frame_pattern)]
+_NAMES = TypeAdapter(Annotated[list[FileName], Field(min_length=1, max_length=2048)])
+
+
+def _frame_files(images: object) -> str | list[str]:
+    """A pattern, or one file of many pages, or a list of files."""
+    try:
+        names = _NAMES.validate_python([images] if isinstance(images, str) else images)
+    except ValidationError:
+        raise ValueError("should be a pattern, a file name, or a list of up to 2048 file names") from None
+    if not isinstance(images, str):
+        return names
+    return _frame_pattern(names[0]) if is_pattern(images) else names[0]
+
+
+Images = Annotated[str | list[str], PlainValidator(_frame_files)]
+
+
+class _Oriented(Table):
+    mirrored: StrictBool = False
+    turn_deg: Literal[0, 90, 180, 270, -90] = 0
+
+    @property
+    def orientation(self) -> Orientation:
+        return Orientation(self.turn_deg // 90 % 4, self.mirrored)
 
 
 class SiteTable(Table):
@@ -126,13 +155,14 @@ class HeliostatTable(Table):
         )
 
 
-class CameraTable(Table):
+class CameraTable(_Oriented):
     position_m: Vector
     bit_depth: Annotated[Count, Field(ge=6, le=32)]
     focal_px: Size | None = None
     principal_px: Pair | None = None
     distortion: list[Number] | None = None
     rotation_rad: Vector | None = None
+    rectified: StrictBool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -140,6 +170,10 @@ class CameraTable(Table):
             raise ValueError("`distortion` needs OpenCV's 4, 5 or 8 coefficients: k1, k2, p1, p2, k3, k4, k5, k6")
         if self.focal_px is None and (any(self.distortion or []) or self.rotation_rad is not None):
             raise ValueError("`distortion` and `rotation_rad` also need `focal_px`")
+        if self.rectified and (self.focal_px is not None or self.principal_px is not None):
+            raise ValueError("`rectified` images no longer have the lens's geometry; leave its keys out")
+        if self.rotation_rad is not None and (self.turn_deg or self.mirrored):
+            raise ValueError("`rotation_rad` gives the camera's whole orientation; leave `turn_deg` and `mirrored` out")
         return self
 
 
@@ -147,6 +181,9 @@ class FringesTable(Table):
     steps: Annotated[Count, Field(ge=3, le=64)] = 4
     periods_x: Periods
     periods_y: Periods
+    step_direction: Literal[1, -1] = 1
+    phase_offset_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    first_axis: Literal["x", "y"] = "x"
     response_counts: Rising | None = None
     response_levels: Rising | None = None
 
@@ -157,11 +194,18 @@ class FringesTable(Table):
             raise ValueError("`response_counts` and `response_levels` must be equally long")
         return self
 
+    def build(self) -> Fringes:
+        response = None if self.response_counts is None else np.array([self.response_counts, self.response_levels])
+        offset = self.phase_offset_deg / 360
+        return Fringes(self.steps, (tuple(self.periods_x), tuple(self.periods_y)), response, (offset, offset))
 
-class ScreenTable(Table):
+
+class ScreenTable(_Oriented):
     image_corners_m: Annotated[Corners, AfterValidator(_clockwise_on_target)] | None = None
-    images: Pattern | None = None
-    target_corners_px: ImageCorners | None = None
+    phase_mrad_per_mm: Pair | None = None
+    phase_at_centre_rad: Pair | None = None
+    images: Images | None = None
+    target_corners_px: Corners | None = None
     check_outline: StrictBool = True
     grid_x: Rising | None = None
     grid_y: Rising | None = None
@@ -173,8 +217,19 @@ class ScreenTable(Table):
             together(self, "images", "target_corners_px"),
             together(self, "grid_x", "grid_y", "grid_points_m"),
         )
-        if (self.image_corners_m is not None) + photos + grid != 1:
-            raise ValueError("give one of: `image_corners_m`; `images` with `target_corners_px`; a calibrated grid")
+        if (self.image_corners_m is not None) + (self.phase_mrad_per_mm is not None) + photos + grid != 1:
+            raise ValueError(
+                "give one of: `image_corners_m`; `phase_mrad_per_mm`; `images` with `target_corners_px`; "
+                "a calibrated grid"
+            )
+        if self.phase_at_centre_rad is not None and self.phase_mrad_per_mm is None:
+            raise ValueError("`phase_at_centre_rad` also needs `phase_mrad_per_mm`")
+        if not all(0.01 <= abs(rate) <= 2000 for rate in self.phase_mrad_per_mm or []):
+            raise ValueError(f"phase_mrad_per_mm = {self.phase_mrad_per_mm} is not from 0.01 to 2000; check its unit")
+        if (self.turn_deg or self.mirrored) and not photos:
+            raise ValueError(
+                "`turn_deg` and `mirrored` describe the photos in `images`; the pose images' go in [camera]"
+            )
         points, nodes = self.grid_points_m or [], len(self.grid_x or []) * len(self.grid_y or [])
         if len(points) != nodes or len({len(point) for point in points}) > 1:
             raise ValueError(f"`grid_points_m` needs {nodes} points, all (u, v) or all (u, v, w)")
@@ -182,8 +237,8 @@ class ScreenTable(Table):
 
 
 class PoseTable(Table):
-    images: Pattern
-    corners_px: ImageCorners | None = None
+    images: Images
+    corners_px: Corners | None = None
 
 
 class SurveyTable(Table):
@@ -196,6 +251,7 @@ class SurveyTable(Table):
 class CaptureDocument(Table):
     format: Literal[1]
     simulated: StrictBool = False
+    axes: Literal["east-north-up", "west-south-up"] = "east-north-up"
     calibrations: list[FileName] = Field(default=[])  # merged before the tables are checked
     site: SiteTable | None = None
     target: TargetTable

@@ -1,6 +1,6 @@
 """A capture folder: capture.toml and its frames."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,16 @@ from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, s
 from heliofringe.calibration.screen_photos import ScreenPhotos
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.calibration_files import calibration_paths, with_calibrations
-from heliofringe.formats.capture_schema import FORMAT, CaptureDocument
-from heliofringe.formats.files import read_bytes
+from heliofringe.formats.capture_schema import FORMAT, CameraTable, CaptureDocument, ScreenTable
+from heliofringe.formats.files import read_bytes, resolve
+from heliofringe.formats.frame_names import find_frames
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
-from heliofringe.formats.toml_tables import TomlSource
+from heliofringe.formats.toml_tables import TomlSource, clockwise_in_image
 from heliofringe.fringes.patterns import Fringes
+from heliofringe.fringes.phase import wrap
 from heliofringe.geometry.frames import angle_between
+from heliofringe.geometry.grids import corners as corners_of
+from heliofringe.geometry.orientation import AS_STORED
 from heliofringe.geometry.sun import Site
 from heliofringe.measurement.capture import BenchDistance, CameraSetup, Capture, Pose, Survey
 
@@ -35,56 +39,71 @@ class CaptureFolder:
 
 def read_capture(location: Path) -> CaptureFolder:
     """`location` is the folder, or its description file."""
-    path = location if location.is_file() else location / FILE_NAME
+    path = location if location.is_file() else resolve(location, FILE_NAME)
     if not path.exists() and (location / UNFINISHED).exists():
         raise InputError("this capture was interrupted; run `capture` again to finish it", file=location)
+    if not path.exists() and location.is_dir():
+        raise InputError("no such file; `heliofringe init` drafts one for a folder of frames", file=path)
     source = TomlSource.read(path)
-    document = with_calibrations(source, path).validated(CaptureDocument, FORMAT)
+    document = _with_periods(with_calibrations(source, path)).validated(CaptureDocument, FORMAT)
     ledger = FrameLedger()
     ledger.add(path.name, read_bytes(path))
     for name, file in zip(source.data.get("calibrations", []), calibration_paths(source, path), strict=True):
         ledger.add(name, read_bytes(file))
     with blame(path):
-        capture = _build(document, path.parent, ledger)
+        capture = _in_site_axes(_build(document, path.parent, ledger), document)
         _check_layout(capture)
     return CaptureFolder(path, source.text, capture, document.simulated, ledger)
 
 
-def _array(values: list[float] | list[list[float]] | None) -> Array | None:
-    return None if values is None else np.array(values)
+def _with_periods(source: TomlSource) -> TomlSource:
+    """One level of known phase per millimetre needs no periods: any image that covers the target will serve."""
+    screen, fringes, target = (source.data.get(name, {}) for name in ("screen", "fringes", "target"))
+    try:
+        if {"periods_x", "periods_y"} & set(fringes) or "phase_at_centre_rad" not in screen:
+            return source
+        cycles = np.abs(screen["phase_mrad_per_mm"]) * target["size_m"] / (2 * np.pi)
+        x, y = (1.1 * cycles).tolist()
+        return replace(source, data={**source.data, "fringes": {**fringes, "periods_x": [x], "periods_y": [y]}})
+    except (KeyError, TypeError, ValueError):
+        return source  # validation will say what is wrong
 
 
 def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capture:
-    table, camera, heliostat, survey = document.fringes, document.camera, document.heliostat, document.survey
-    response = None if table.response_counts is None else np.array([table.response_counts, table.response_levels])
-    fringes = Fringes(table.steps, (tuple(table.periods_x), tuple(table.periods_y)), response)
+    camera, heliostat, survey = document.camera, document.heliostat, document.survey
     if (heliostat.distance_m is None) != (camera.rotation_rad is None):
         raise InputError(
             "`distance_m` and [camera] `rotation_rad` go together, in place of `centre_m`", place="[heliostat]"
         )
-    names: set[str] = set()
+    table, fringes = document.fringes, document.fringes.build()
+    used: set[tuple[Path, int | None]] = set()
 
-    def recording(pattern: str, frames: CameraFrames, place: str) -> FolderRecording:
-        found = FolderRecording(folder, pattern, table.steps, frames, ledger)
-        own = [found.name(*sequence, step) for sequence in fringes.sequences for step in range(table.steps)]
-        if len(set(own)) < len(own) or names.intersection(own):
+    def recording(images: str | list[str], frames: CameraFrames, place: str) -> FolderRecording:
+        files = find_frames(folder, images, fringes, place, table.first_axis)
+        own = {(file.path, file.page) for file in files.values()}
+        if len(own) < len(files) or used & own:
             raise InputError("names the same file for two different frames", place=f"{place}, images")
-        names.update(own)
-        found.check_complete(fringes, place)
-        return found
+        used.update(own)
+        return FolderRecording(folder, files, frames, ledger, table.step_direction)
 
     screen: ScreenMap | ScreenPhotos
     given = document.screen
-    if given.images is not None:
-        screen = ScreenPhotos(
-            recording(given.images, CameraFrames(), "[screen]"), np.array(given.target_corners_px), given.check_outline
-        )
+    if given.images is not None and given.target_corners_px is not None:
+        photos = recording(given.images, CameraFrames(None, given.orientation), "[screen]")
+        corners = _upright_corners(given.target_corners_px, photos, "[screen] target_corners_px")
+        screen = ScreenPhotos(photos, corners, given.check_outline)
     elif given.grid_x is not None and given.grid_y is not None:
         points = np.array(given.grid_points_m).reshape(len(given.grid_y), len(given.grid_x), -1)
         screen = screen_from_grid(np.array(given.grid_x), np.array(given.grid_y), points)
+    elif given.phase_mrad_per_mm is not None:
+        screen, fringes = _screen_from_phase(given, fringes)
     else:
         screen = screen_from_corners(np.array(given.image_corners_m))
-    pose_frames = CameraFrames(camera.bit_depth)
+    frames, poses = CameraFrames(camera.bit_depth, camera.orientation), []
+    for number, pose in enumerate(document.poses, start=1):
+        found = recording(pose.images, frames, f"[[poses]] {number}")
+        place = f"[[poses]] {number}, corners_px"
+        poses.append(Pose(found, None if pose.corners_px is None else _upright_corners(pose.corners_px, found, place)))
     return Capture(
         None if document.site is None else Site(**document.site.model_dump()),
         document.target.build(),
@@ -92,20 +111,10 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
         np.array(heliostat.centre_m)
         if heliostat.distance_m is None
         else BenchDistance(heliostat.distance_m, np.array(heliostat.distance_point_m)),
-        CameraSetup(
-            np.array(camera.position_m),
-            2**camera.bit_depth - 1,
-            _array(camera.focal_px),
-            _array(camera.principal_px),
-            np.array(camera.distortion or [0.0] * 5),
-            None if camera.rotation_rad is None else Rotation.from_rotvec(camera.rotation_rad).as_matrix(),
-        ),
+        _camera(camera, found),
         fringes,
         screen,
-        tuple(
-            Pose(recording(pose.images, pose_frames, f"[[poses]] {number}"), _array(pose.corners_px))
-            for number, pose in enumerate(document.poses, start=1)
-        ),
+        tuple(poses),
         Survey(
             survey.camera_uncertainty_m,
             survey.heliostat_uncertainty_m,
@@ -115,11 +124,63 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
     )
 
 
+def _screen_from_phase(table: ScreenTable, fringes: Fringes) -> tuple[ScreenMap, Fringes]:
+    """A projected image without keystone. It is centred on the target, unless the phase there says otherwise."""
+    periods = np.array([levels[0] for levels in fringes.periods])
+    size_m = 2 * np.pi * periods / np.array(table.phase_mrad_per_mm)
+    shift = np.zeros(2)  # cycles by which the target's centre is ahead of the image's
+    if table.phase_at_centre_rad is not None:
+        shift = wrap(np.array(table.phase_at_centre_rad) / (2 * np.pi) - periods / 2 - fringes.offsets)
+    if all(len(levels) == 1 for levels in fringes.periods):
+        # With no other level to agree with, the pattern can move in place of the image, which then stays on the target.
+        x, y = (shift + fringes.offsets).tolist()
+        fringes, shift = replace(fringes, offsets=(x, y)), np.zeros(2)
+    return screen_from_corners(corners_of(size_m) - shift / periods * size_m * [1, -1]), fringes
+
+
+def _upright_pixels(pixels: Array, recording: FolderRecording) -> Array:
+    orientation = recording.camera.orientation
+    return pixels if orientation == AS_STORED else orientation.pixels(pixels, recording.stored_shape)
+
+
+def _upright_corners(corners: list[list[float]], recording: FolderRecording, place: str) -> Array:
+    try:
+        return np.array(clockwise_in_image(_upright_pixels(np.array(corners), recording).tolist()))
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{error}; if the camera was turned or mirrored, say so", place=place) from None
+
+
+def _camera(table: CameraTable, recording: FolderRecording) -> CameraSetup:
+    """The lens is given for the images as stored, and used on the upright ones."""
+    return CameraSetup(
+        np.array(table.position_m),
+        2**table.bit_depth - 1,
+        None if table.focal_px is None else np.abs(table.orientation.vectors(np.array(table.focal_px))),
+        None if table.principal_px is None else _upright_pixels(np.array(table.principal_px), recording),
+        table.orientation.distortion(np.array(table.distortion or [0.0] * 5)),
+        None if table.rotation_rad is None else Rotation.from_rotvec(table.rotation_rad).as_matrix(),
+        table.rectified,
+    )
+
+
+def _in_site_axes(capture: Capture, document: CaptureDocument) -> Capture:
+    if document.axes == "east-north-up":
+        return capture
+    flip, camera, target = np.array([-1.0, -1.0, 1.0]), capture.camera, capture.target
+    frame = None if camera.frame is None else flip[:, None] * camera.frame
+    return replace(
+        capture,
+        target=replace(target, centre_m=flip * target.centre_m, normal=flip * target.normal),
+        centre=capture.centre if isinstance(capture.centre, BenchDistance) else flip * capture.centre,
+        camera=replace(camera, position_m=flip * camera.position_m, frame=frame),
+    )
+
+
 def _check_layout(capture: Capture) -> None:
     """What can be refused without looking at an image."""
     target, centre, heliostat = capture.target, capture.centre, capture.heliostat
-    if target.size_m.max() > 200:
-        raise InputError(f"{target.size_m.tolist()} is no target's size in metres", place="[target] size_m")
     reach = np.linalg.norm(heliostat.size_m) / 2
     for key in ("focal_length_m", "facet_focal_length_m"):
         focal_length = getattr(heliostat, key)

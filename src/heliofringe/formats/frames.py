@@ -1,4 +1,4 @@
-"""Recordings that are folders of image files."""
+"""Recordings that are image files."""
 
 import threading
 from dataclasses import dataclass, field
@@ -7,10 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.errors import InputError
+from heliofringe.errors import InputError, blame
+from heliofringe.formats.counts import camera_counts
 from heliofringe.formats.files import read_bytes, sha256
-from heliofringe.formats.images import decode_image
-from heliofringe.fringes.patterns import AXES, Fringes
+from heliofringe.formats.frame_names import FrameFile, FrameKey
+from heliofringe.formats.images import decode_channels, lossy_warnings
+from heliofringe.geometry.orientation import AS_STORED, Orientation
+
+_MOST_SEQUENCE_PIXELS = 10**9
 
 
 @dataclass
@@ -18,15 +22,25 @@ class FrameLedger:
     """The hash of every file read for a capture. It also catches a frame that was copied over another."""
 
     hashes: dict[str, str] = field(default_factory=dict)
+    _frames: dict[str, str] = field(default_factory=dict)  # name by the hash of its contents
+    _lossy: list[str] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def add(self, name: str, data: bytes) -> str | None:
-        """Record a file. Returns the name of another with the same contents, if there is one."""
-        digest = sha256(data)
+    @property
+    def warnings(self) -> list[str]:
+        return sorted(self._lossy)[:1]
+
+    def add(self, name: str, data: bytes) -> str:
+        if name not in self.hashes:
+            self.hashes[name] = sha256(data)
+            self._lossy += lossy_warnings(name, data)
+        return self.hashes[name]
+
+    def twin(self, name: str, digest: str) -> str | None:
+        """Another frame with the same contents, if one was read."""
         with self._lock:
-            twin = next((other for other, known in self.hashes.items() if known == digest and other != name), None)
-            self.hashes[name] = digest
-        return twin
+            first = self._frames.setdefault(digest, name)
+        return None if first == name else first
 
 
 @dataclass
@@ -34,51 +48,59 @@ class CameraFrames:
     """What all frames from one camera have in common."""
 
     bit_depth: int | None = None
-    first: tuple[str, tuple[int, ...]] | None = None  # name and shape of the first one read
+    orientation: Orientation = AS_STORED
+    first: tuple[str, tuple[int, ...]] | None = None  # name and stored shape of the first one read
 
 
 @dataclass(frozen=True, eq=False)
 class FolderRecording:
     folder: Path
-    pattern: str
-    steps: int
-    camera: CameraFrames
-    ledger: FrameLedger
+    files: dict[FrameKey, FrameFile]
+    camera: CameraFrames = field(default_factory=CameraFrames)
+    ledger: FrameLedger = field(default_factory=FrameLedger)
+    step_direction: int = 1
+
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        if self.camera.first is None:
+            file = self.files[0, 0, 0]
+            self._decode(file, read_bytes(file.path))
+        assert self.camera.first is not None
+        return self.camera.first[1]
 
     def name(self, axis: int, level: int, step: int) -> str:
-        return self.pattern.format(axis=AXES[axis], level=level, step=step)
-
-    def check_complete(self, fringes: Fringes, place: str) -> None:
-        """Before any work is done: every frame is there, and none beyond those described."""
-        for axis, level in fringes.sequences:
-            for step in range(self.steps):
-                path = self.folder / self.name(axis, level, step)
-                if not path.is_file():
-                    cause = f"missing frame: step {step} of level {level} along {AXES[axis]}, for {place}"
-                    raise InputError(cause, file=path)
-        if (extra := self.folder / self.name(0, 0, self.steps)).is_file():
-            raise InputError(f"this frame exists, but [fringes] steps is only {self.steps}", file=extra)
+        return str(self._sequence(axis, level)[step])
 
     def read(self, axis: int, level: int) -> Array:
-        names = [self.name(axis, level, step) for step in range(self.steps)]
-        frames, twins = zip(*(self._read_frame(name) for name in names), strict=True)
-        # Blank frames are all alike, and are better reported as showing no fringes.
-        for name, frame, twin in zip(names, frames, twins, strict=True):
+        files = self._sequence(axis, level)
+        frames, loaded, data = [], None, b""
+        for file in files:
+            if file.path != loaded:
+                loaded, data = file.path, read_bytes(file.path)
+            frame, digest = self._decode(file, data), self.ledger.add(file.name, data)
+            if frame.size * len(files) > _MOST_SEQUENCE_PIXELS:
+                cause = f"{len(files)} steps of this size pass the limit of {_MOST_SEQUENCE_PIXELS:,} pixels a sequence"
+                raise InputError(cause, file=file.path)
+            twin = self.ledger.twin(str(file), digest if file.page is None else sha256(frame.tobytes()))
+            # Blank frames are all alike, and are better reported as showing no fringes.
             if twin is not None and frame.any():
-                first, second = sorted([name, twin])
+                first, second = sorted([str(file), twin])
                 raise InputError(f"is a copy of {first}: a repeated frame", file=self.folder / second)
+            frames.append(self.camera.orientation.image(frame))
         return np.array(frames)
 
-    def _read_frame(self, name: str) -> tuple[Array, str | None]:
-        path, camera = self.folder / name, self.camera
-        data = read_bytes(path)
-        frame = decode_image(data, path)
-        camera.first = camera.first or (name, frame.shape)
+    def _sequence(self, axis: int, level: int) -> list[FrameFile]:
+        """Steps taken backwards are the same patterns in another order."""
+        steps = sum(key[:2] == (axis, level) for key in self.files)
+        return [self.files[axis, level, self.step_direction * step % steps] for step in range(steps)]
+
+    def _decode(self, file: FrameFile, data: bytes) -> Array:
+        camera, place = self.camera, "" if file.page is None else f"page {file.page + 1}"
+        with blame(file.path, place):
+            frame = camera_counts(decode_channels(data, file.path, file.page), camera.bit_depth)
+        camera.first = camera.first or (str(file), frame.shape)
         first, shape = camera.first
         if frame.shape != shape:
             cause = f"is {frame.shape[1]} × {frame.shape[0]} px, but {first} is {shape[1]} × {shape[0]} px"
-            raise InputError(cause, file=path)
-        if camera.bit_depth is not None and frame.max() >= 2**camera.bit_depth:
-            cause = f"holds a count of {frame.max():g}, more than [camera] bit_depth = {camera.bit_depth} allows"
-            raise InputError(cause, file=path)
-        return frame, self.ledger.add(name, data)
+            raise InputError(cause, file=file.path, place=place)
+        return frame

@@ -1,23 +1,37 @@
 """Read a TOML file into validated tables, with errors that name the key."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, ValidationError, field_validator
 
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import read_text
+from heliofringe.formats.times import parse_time as parse_time
 from heliofringe.formats.toml_errors import describe, place_of
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.homography import turning_sense
 from heliofringe.geometry.target import Target
+
+_MOST_BYTES = 2**26
+_PATH_STRING = re.compile(
+    r'"[^"\n]*\.(?:tiff?|png|bmp|pgm|jpe?g|toml|h5|csv|json|cti|exe|bat|fed|sht|mon|ply|csi)(?:#\d+)?"', re.IGNORECASE
+)
+
+
+def _with_forward_slashes(text: str) -> str:
+    r"""In TOML, "pose1\x0.tif" is an error and "new\target.tif" holds a tab. Both were meant as Windows paths."""
+    if "\\" not in text:
+        return text
+    # Doubled backslashes and character codes are escapes that someone meant.
+    return _PATH_STRING.sub(lambda path: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U00[0-9a-fA-F]{6})", "/", path[0]), text)
 
 
 def rising(values: list[float]) -> list[float]:
@@ -32,7 +46,7 @@ def _not_zero(vector: list[float]) -> list[float]:
     return vector
 
 
-def _clockwise_in_image(corners: list[list[float]]) -> list[list[float]]:
+def clockwise_in_image(corners: list[list[float]]) -> list[list[float]]:
     if turning_sense(np.array(corners)) != 1 or corners[0][0] >= corners[1][0] or corners[0][1] >= corners[3][1]:
         raise ValueError("list the corners as top left, top right, bottom right, bottom left")
     return corners
@@ -48,7 +62,7 @@ Vector = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Direction = Annotated[Vector, AfterValidator(_not_zero)]
 Rising = Annotated[list[Number], Field(min_length=2), AfterValidator(rising)]
 Corners = Annotated[list[Pair], Field(min_length=4, max_length=4)]
-ImageCorners = Annotated[Corners, AfterValidator(_clockwise_in_image)]
+ImageCorners = Annotated[Corners, AfterValidator(clockwise_in_image)]
 FileName = Annotated[
     str, Field(min_length=1, pattern=r"^[^\x00]*$"), AfterValidator(lambda name: name.replace("\\", "/"))
 ]
@@ -62,6 +76,13 @@ class TargetTable(Table):
     centre_m: Vector
     normal: Direction
     size_m: Size
+
+    @field_validator("size_m")
+    @classmethod
+    def _in_metres(cls, size: list[float]) -> list[float]:
+        if max(size) > 200:
+            raise ValueError(f"{size} is no target's size in metres")
+        return size
 
     def build(self) -> Target:
         return Target(np.array(self.centre_m), unit(self.normal), np.array(self.size_m))
@@ -78,17 +99,6 @@ def together(table: Table, *keys: str) -> bool:
     return all(given)
 
 
-def parse_time(value: object) -> datetime:
-    """A date and time with its UTC offset. None is ever guessed."""
-    try:
-        time = datetime.fromisoformat(value) if isinstance(value, str) else value
-    except ValueError:
-        time = None
-    if not isinstance(time, datetime) or time.utcoffset() is None:
-        raise InputError(f"'{value}' is not a date and time with a UTC offset, like 2026-06-21T12:10:00-07:00")
-    return time
-
-
 @dataclass(frozen=True, eq=False)
 class TomlSource:
     """Parsed TOML with the text that it came from; or tables made in Python, with no path and no text."""
@@ -100,10 +110,10 @@ class TomlSource:
 
     @classmethod
     def read(cls, path: Path) -> "TomlSource":
-        text = read_text(path)
+        text = read_text(path, most_bytes=_MOST_BYTES)
         try:
-            return cls(tomllib.loads(text), path, text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            return cls(tomllib.loads(_with_forward_slashes(text)), path, text)
+        except (ValueError, RecursionError) as error:
             raise InputError(f"not valid TOML: {error}", file=path) from None
 
     def check_format(self, newest_format: int, *, required: bool = False) -> None:
@@ -123,6 +133,9 @@ class TomlSource:
             problem = min(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
             origin = self.origins.get(cast("tuple[str, str]", problem["loc"][:2]))
             place, cause = describe(document, self.text if origin is None else read_text(origin), dict(problem))
+            missing = [describe(document, "", dict(each))[0] for each in failure.errors() if each["type"] == "missing"]
+            if problem["type"] == "missing" and len(missing) > 1:
+                cause += f"; so {'is' if len(missing) == 2 else 'are'} {', '.join(missing[1:12])}"
             raise InputError(cause, file=origin or self.path, place=place) from None
 
     @contextmanager

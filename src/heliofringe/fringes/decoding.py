@@ -10,6 +10,7 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.fringes import checks, temporal
 from heliofringe.fringes.patterns import Fringes, Recording
+from heliofringe.fringes.phase import wrap
 from heliofringe.fringes.sequence import Level, Sequence, decode_sequence
 from heliofringe.fringes.window import SAMPLE_SIZE, find_window
 from heliofringe.workers import SERIAL, Workers
@@ -62,12 +63,15 @@ def decode(
         periods = fringes.periods[axis]
         dispensable = 0 < level < len(periods) - 1 and periods[0] <= 1
         try:
-            return decode_sequence(
+            decoded = decode_sequence(
                 frames, names_of(axis, level), window, full_scale, fringes.response, dispensable=dispensable
             )
         except InputError:
             on_frames(names_of(axis, level), frames)
             raise
+        if offset := fringes.offsets[axis]:
+            decoded.level.cycles[:] = wrap(decoded.level.cycles - np.float32(offset))
+        return decoded
 
     shape = first_frames[0, window.rows, window.columns].shape
     brightness, modulation = np.zeros(shape, np.float32), np.zeros(shape, np.float32)

@@ -15,6 +15,7 @@ class Fringes:
     steps: int
     periods: tuple[tuple[float, ...], tuple[float, ...]]  # across the image along x and y, coarsest first
     response: Array | None = None  # (2, n): camera counts, and the projector levels that gave them
+    offsets: tuple[float, float] = (0.0, 0.0)  # cycles that another rig adds to the phase, along x and y
 
     @property
     def sequences(self) -> list[tuple[int, int]]:
@@ -23,7 +24,9 @@ class Fringes:
 
     def brightness(self, axis: int, level: int, step: int, fraction: Array) -> Array:
         """The pattern, from 0 to 1, at a `fraction` of the way across the projected image."""
-        return 0.5 + 0.5 * np.cos(2 * np.pi * (self.periods[axis][level] * fraction + step / self.steps))
+        return 0.5 + 0.5 * np.cos(
+            2 * np.pi * (self.periods[axis][level] * fraction + step / self.steps + self.offsets[axis])
+        )
 
 
 class Recording(Protocol):

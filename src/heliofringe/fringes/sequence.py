@@ -49,7 +49,7 @@ def decode_sequence(
     name, steps = f"{names[0]} to {names[-1]}", len(frames)
     raw = frames[:, window.rows, window.columns]
     highest = raw.max(axis=0)
-    saturated = highest >= (_apparent_full_scale(highest) if full_scale is None else full_scale)
+    saturated = highest >= min(_apparent_full_scale(highest), full_scale or np.inf)
     unclipped = window.sample[~saturated.take(window.sample)]
     if len(unclipped) < 0.3 * len(window.sample):
         cause = "most lit pixels are saturated: shorten the exposure, or correct [camera] bit_depth"
@@ -104,6 +104,9 @@ def _lineariser(response: Array | None, dtype: np.dtype) -> Callable[[Array], Ar
 
 
 def _apparent_full_scale(highest: Array) -> float:
-    """For a camera whose bit depth is not given: a largest count of 2ⁿ - 1 is taken for clipping."""
+    """Where the bit depth is not given, or overstated: a largest count of 2ⁿ - 1, perhaps shifted left, is clipping."""
     largest = float(highest.max())
-    return largest if largest >= 255 and np.log2(largest + 1).is_integer() else np.inf
+    if not largest.is_integer() or largest < 255 or np.count_nonzero(highest == largest) < 10:
+        return np.inf
+    code = int(largest) // (int(largest) & -int(largest))
+    return largest if code >= 255 and not code & (code + 1) else np.inf

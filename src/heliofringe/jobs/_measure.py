@@ -81,7 +81,8 @@ def solve(
         "input_sha256": dict(sorted(folder.ledger.hashes.items())),
         "capture_toml": folder.text,
     }
-    return replace(measurement, provenance=provenance), diagnostics
+    warnings = (*folder.ledger.warnings, *measurement.warnings)
+    return replace(measurement, provenance=provenance, warnings=warnings), diagnostics
 
 
 def write_results(out: Path, measurement: Measurement) -> None:

@@ -21,6 +21,7 @@ class CameraSetup:
     principal_px: Array | None = None
     distortion: Array = field(default_factory=lambda: np.zeros(5))
     frame: Array | None = None  # known only on a calibrated bench
+    rectified: bool = False  # the images were warped to show the heliostat square-on
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,13 +29,16 @@ def first_guess(capture: Capture, views: list[View], screen: ScreenMap) -> Place
         if focal_px is None:
             distance = np.linalg.norm(centre - setup.position_m)
             focal_px = np.full(2, np.max((high - low) / heliostat.size_m) * distance)
+            given = next((pose.corners_px for pose in capture.poses if pose.corners_px is not None), None)
+            if setup.rectified and given is not None:  # rectifying may have stretched the images
+                focal_px = np.ptp(given, axis=0) / heliostat.size_m * distance
         lens = Lens(focal_px, principal_px, setup.distortion)
         off_axis = shortest_rotation(Camera(np.zeros(3), np.eye(3), lens).rays(middle_px))
         camera = Camera(setup.position_m, upright_camera_frame(setup.position_m, centre) @ off_axis.T, lens)
     looks = np.array([capture.target.to_site(_typical_look(view, screen)) for view in views])
     curvature = np.tile(np.array([1.0, 0.0, 1.0]) * heliostat.design_curvature, (heliostat.facet_count, 1))
     normals = bisector(centre, setup.position_m, looks)
-    return Placement(heliostat, camera, centre, normals, heliostat.design_normals, curvature)
+    return Placement(heliostat, camera, centre, normals, heliostat.design_normals, curvature, rectified=setup.rectified)
 
 
 def centre_at_distance(capture: Capture, direction: Array, offset: Array) -> Array:

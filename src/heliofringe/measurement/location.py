@@ -55,6 +55,18 @@ class Location:
         return [moved(capture, self.placement, change) for change in changes]
 
 
+def with_frame_corners(capture: Capture, views: list[View]) -> Capture:
+    """Rectified images whose light reaches their border were cropped to the heliostat."""
+    if not capture.camera.rectified or capture.corners_given:
+        return capture
+    size = np.array(views[0].decoded.frame_shape[::-1])
+    lit = np.concatenate([view.lit_pixels(most=10**9) for view in views])
+    if np.mean(np.any((lit < 1) | (lit > size - 2), axis=1)) < 0.1 / size.max():
+        return capture
+    outer = corners(size) * [1, -1] + (size - 1) / 2
+    return replace(capture, poses=tuple(replace(pose, corners_px=outer) for pose in capture.poses))
+
+
 def locate_roughly(capture: Capture, guess: Placement, views: list[View]) -> Location:
     """From the corners given by hand, or else from a search for the grid."""
     outer = corners(capture.heliostat.size_m)
@@ -103,6 +115,8 @@ def _fit_given_corners(capture: Capture, guess: Placement) -> Adjusted:
 
 def _fit_with_or_without_tilt(capture: Capture, placement: Placement, edges: tuple[Edges, ...]) -> Adjusted:
     """The plane's own tilt is kept only where the images prove it; else it would just add noise."""
+    if placement.rectified:
+        return _fit_edges(capture, placement, edges, "camera")
     tilted = _fit_edges(capture, placement, edges, "tilt")
     tilt, covariance = tilted.placement.plane_tilt, tilted.covariance[TILT, TILT]
     # Perspective shows a tilt as a keystone; lens errors of a twentieth of a pixel would mimic one.

@@ -84,7 +84,8 @@ def _check_sweep(capture: Capture, location: Location, samples: Samples, pose: i
         )
         raise InputError(
             f"{finding[best] if best < 4 else 'the x and y fringes are exchanged'} on the mirror: frames are out of "
-            "order, the camera is turned or mirrored, or [heliostat] facet_focal_length_m is far from the truth",
+            "order; or [fringes] step_direction or first_axis, [camera] turn_deg or mirrored, or [heliostat] "
+            "facet_focal_length_m is wrong",
             place=place,
         )
 

@@ -18,7 +18,7 @@ from heliofringe.measurement.filling import Filled, fill_slopes, kin_of
 from heliofringe.measurement.first_guess import first_guess
 from heliofringe.measurement.fringe_order import unwrap_by_geometry
 from heliofringe.measurement.integration import integrate_least_squares, integrate_marching
-from heliofringe.measurement.location import Location, locate_roughly, refine
+from heliofringe.measurement.location import Location, locate_roughly, refine, with_frame_corners
 from heliofringe.measurement.normals import solve_normals
 from heliofringe.measurement.numbering import renumbered
 from heliofringe.measurement.quadric import fit_quadric
@@ -52,6 +52,7 @@ def measure_capture(
     diagnostics = diagnostics or Diagnostics()
     screen = _screen_map(capture, workers, diagnostics)
     views = _decode_poses(capture, screen, workers, diagnostics)
+    capture = with_frame_corners(capture, views)
     location, views, warnings = _locate(capture, views, screen, workers, diagnostics)
 
     samples = diagnostics.samples = sample_facets(location, views, screen, spfs, workers)

@@ -8,7 +8,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.camera import Camera
-from heliofringe.geometry.frames import roll_rotation, shortest_rotation
+from heliofringe.geometry.frames import roll_rotation, shortest_rotation, upright_frame
 from heliofringe.geometry.grids import corners
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.measurement.quadric import sag
@@ -26,6 +26,7 @@ class Placement:
     # A mirror on a bench need not stand upright, nor be quite as large as its distance makes it.
     roll: float = 0.0
     scale: float = 1.0
+    rectified: bool = False
 
     @property
     def pose_count(self) -> int:
@@ -50,6 +51,24 @@ class Placement:
         xy = self.heliostat.facet_centres_m[:, :2] * self.scale
         return np.column_stack([xy, xy @ self.plane_tilt])
 
+    def project(self, pose: int, points: Array) -> Array:
+        """Pixels (..., 2) of site points (..., 3) on or near the mirror."""
+        if self.rectified:
+            xy = self._crossing(pose, points - self.camera.position, np.zeros(2))
+            points = self.centre + xy @ self._square_on.T
+        return self.camera.project(points)
+
+    @cached_property
+    def _square_on(self) -> Array:
+        """(3, 2) rectified images show the heliostat's plane as if its x and y lay along these."""
+        return upright_frame(-self.camera.frame[:, 2])[:, :2]
+
+    def _crossing(self, pose: int, rays: Array, tilt: Array) -> Array:
+        """(x, y) where the camera's rays cross a plane of these slopes in the heliostat frame."""
+        frame, normal = self.frames[pose], np.append(-tilt, 1.0)
+        start, rays = (self.camera.position - self.origins[pose]) @ frame, rays @ frame
+        return (start - rays * (start @ normal / (rays @ normal))[..., None])[..., :2]
+
     def facet_pose(self, pose: int, facet: int) -> tuple[Array, Array]:
         """A facet's origin and frame in the site frame."""
         frame = self.frames[pose]
@@ -69,18 +88,20 @@ class Placement:
         xy = xy * self.scale
         local = np.concatenate([xy, (sag(self.curvature[facets], xy) + xy @ self.plane_tilt)[..., None]], axis=-1)
         points = self.facet_centres[facets] + np.einsum("...ij,...j", self.facet_frames[facets], local)
-        return self.camera.project(self.origins[pose] + points @ self.frames[pose].T)
+        return self.project(pose, self.origins[pose] + points @ self.frames[pose].T)
 
     def plane_pixels(self, pose: int, xy: Array) -> Array:
         """Pixels of places (..., 2) in the plane of the facet centres."""
         axes = self.frames[pose] @ np.vstack([np.eye(2), self.plane_tilt])
-        return self.camera.project(self.origins[pose] + self.scale * xy @ axes.T)
+        return self.project(pose, self.origins[pose] + self.scale * xy @ axes.T)
 
     def plane_hits(self, pose: int, pixels: Array) -> Array:
         """The inverse of `plane_pixels`."""
-        frame, normal = self.frames[pose], np.append(-self.plane_tilt, 1.0)
-        start, rays = (self.camera.position - self.origins[pose]) @ frame, self.camera.rays(pixels) @ frame
-        return (start - rays * (start @ normal / (rays @ normal))[..., None])[..., :2] / self.scale
+        rays = self.camera.rays(pixels)
+        if not self.rectified:
+            return self._crossing(pose, rays, self.plane_tilt) / self.scale
+        axis, start = self.camera.frame[:, 2], self.camera.position - self.centre
+        return (start - rays * (start @ axis / (rays @ axis))[..., None]) @ self._square_on
 
     @cached_property
     def pixels_per_metre(self) -> Array:

@@ -54,7 +54,7 @@ def sample_facets(
     def sample(index: tuple[int, ...]) -> None:
         pose, facet = index
         points = placement.facet_points(pose, facet, xy)
-        pixels = placement.camera.project(points)
+        pixels = placement.project(pose, points)
         seen = views[pose].sample(fractions[pose], pixels, np.nan)
         good = inside & np.isfinite(seen[..., 0])
         seen = np.nan_to_num(seen)

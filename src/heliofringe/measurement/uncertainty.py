@@ -120,7 +120,8 @@ class _Sightlines:
         leaving = arriving - 2 * np.sum(arriving * normals, axis=-1, keepdims=True) * normals
         looks = capture.target.to_site(np.nan_to_num(capture.target.intersect(points, leaving)))
         cells = samples.valid.sum(axis=2) + 1e-9
-        return cls(placement, samples.seen, cells / cells.sum(axis=0), placement.camera.project(points), looks)
+        pixels = np.array([placement.project(pose, each) for pose, each in enumerate(points)])
+        return cls(placement, samples.seen, cells / cells.sum(axis=0), pixels, looks)
 
     def spread(self, trials: Iterator[tuple[Placement, Array]]) -> Array:
         """Root sum of squares of the canting's changes."""

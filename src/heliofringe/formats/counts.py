@@ -1,0 +1,37 @@
+"""A camera's own counts, from the many ways in which software stores them."""
+
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError
+from heliofringe.formats.images import to_grey
+
+
+def camera_counts(channels: Array, bit_depth: int | None) -> Array:
+    """Grey counts (row, column) from 0 to `2**bit_depth - 1`; as stored where the depth is not known."""
+    if bit_depth is None:
+        return to_grey(channels)
+    full_scale = 2**bit_depth - 1
+    if channels.dtype.kind == "f" and channels.max() <= 1:
+        channels = np.round(channels * np.float32(full_scale), 2)
+    elif (
+        channels.dtype.kind == "u" and (spare := 8 * channels.itemsize - bit_depth) > 0 and _is_widened(channels, spare)
+    ):
+        channels = channels >> spare
+    if (highest := channels.max()) > full_scale:
+        raise InputError(f"holds a count of {highest:g}, more than [camera] bit_depth = {bit_depth} allows")
+    grey = to_grey(channels)
+    if channels.shape[2] > 1:
+        grey[channels.max(axis=2) == full_scale] = full_scale  # one clipped colour spoils the pixel
+    return grey
+
+
+def _is_widened(values: Array, spare: int) -> bool:
+    """Whether counts were shifted left by `spare` bits, or stretched, to fill their type."""
+    stretch = np.iinfo(values.dtype).max / (np.iinfo(values.dtype).max >> spare)
+
+    def holds(part: Array) -> bool:
+        high = part >> spare
+        return np.array_equal(high << spare, part) or bool(np.abs(high * np.float32(stretch) - part).max() < 1.01)
+
+    return holds(values[::16, ::16]) and bool(values.max() >> spare) and holds(values)
