@@ -39,7 +39,7 @@ FRAME_FAULTS = {
     "is 339 × 300 px, but pose1/x0_0.tif is 340 × 300": lambda frame: tifffile.imwrite(
         frame, tifffile.imread(frame)[:, 1:]
     ),
-    "bit_depth": lambda frame: tifffile.imwrite(frame, tifffile.imread(frame) * 16),
+    "bit_depth": lambda frame: tifffile.imwrite(frame, tifffile.imread(frame) * 15),
     "out of order": lambda frame: swap(frame, frame.with_name("y1_2.tif")),
 }
 
