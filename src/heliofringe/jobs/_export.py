@@ -1,32 +1,217 @@
 """The `export` job."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from heliofringe.errors import InputError
+from heliofringe.errors import InputError, blame
+from heliofringe.flux.prediction import FluxSettings, heliostat_scene, sun_shape
+from heliofringe.formats.cloud_export import write_ply, write_points_csv
+from heliofringe.formats.export_folder import staged
+from heliofringe.formats.facet_meshes import FacetMesh, facet_meshes
+from heliofringe.formats.files import write_text
+from heliofringe.formats.paint_export import write_deflectometry
+from heliofringe.formats.placements import facet_placements, site_placements
+from heliofringe.formats.soltrace.measured import node_shape, write_measured_project
 from heliofringe.formats.tables import write_surfaces
+from heliofringe.formats.toml_tables import parse_time
+from heliofringe.formats.tonatiuh import write_tonatiuh
+from heliofringe.formats.tonatiuh_pp import scene_text, write_meshes
 from heliofringe.jobs._common import AnyPath, as_measurement, working
+from heliofringe.measurement.resampling import MOST_SPFS
 from heliofringe.measurement.result import Measurement
+from heliofringe.tracing.scene import Scene
+from heliofringe.workers import Progress
+
+Format = Literal["csv", "points", "ply", "paint", "soltrace", "tonatiuh", "tonatiuh++"]
+_SIMULATORS = ("soltrace", "tonatiuh", "tonatiuh++")
+_MOST_NODES = 50_000_000
+
+
+@dataclass(frozen=True)
+class Export:
+    """What was written. It can stand wherever a path can."""
+
+    path: Path
+    facets: tuple[int, ...]
+    warnings: tuple[str, ...]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
 
 def export(
     measurement: Measurement | AnyPath,
     out: AnyPath,
     *,
-    format: Literal["csv"] = "csv",
+    format: Format = "csv",
+    facets: Sequence[int] | None = None,
     spfs: int = 48,
     sampling: Literal["mean", "point"] = "mean",
+    canting: Literal["measured", "design"] = "measured",
+    surface_files: Literal["fed", "sht"] = "fed",
+    time: datetime | str | None = None,
+    sun_direction: Sequence[float] | None = None,
+    aim_uv_m: Sequence[float] = (0.0, 0.0),
+    settings: FluxSettings | None = None,
     threads: int | None = None,
-) -> Path:
-    """Write the seen facets' surfaces at `spfs` samples per side: cell means, or values at the cells' centres."""
-    if format != "csv":
-        raise InputError(f"must be 'csv', not {format!r}", place="format")
-    measurement, source = as_measurement(measurement)
-    out = Path(out)
+    progress: Progress | None = None,
+) -> Export:
+    """Write the `facets` with these numbers, or all that were seen, at `spfs` samples per side.
+
+    For a simulator `out` is a folder, and the heliostat tracks the sun as in `flux`; of the `settings`,
+    those of the sun and the mirror are used. For the other formats `out` is a file.
+    """
+    _check_choice("format", format, get_args(Format))
+    _check_choice("sampling", sampling, ("mean", "point"))
+    _check_choice("canting", canting, ("measured", "design"))
+    _check_choice("surface files", surface_files, ("fed", "sht"))
+    if not 1 <= spfs <= MOST_SPFS:
+        raise InputError(f"must be from 1 to {MOST_SPFS}, not {spfs}", place="spfs")
+    if surface_files != "fed" and format != "soltrace":
+        raise InputError(f"only the soltrace format has them, and this is {format}", place="surface files")
+    whole, source = as_measurement(measurement)
+    out, settings = Path(out), replace(settings or FluxSettings(), spfs=None)
     if source is not None and out.exists() and out.samefile(source):
         raise InputError("is the measurement itself; choose another name for the export", file=out)
-    with working(threads, None):
-        write_surfaces(out, measurement.resampled(spfs, sampling=sampling), np.flatnonzero(measurement.seen).tolist())
-    return out
+    with blame(source):
+        measurement = _chosen(whole, facets, canting)
+    numbers = tuple((np.flatnonzero(measurement.seen) + 1).tolist())
+    sunlit = time is not None or sun_direction is not None
+    warnings = tuple(_warnings(whole, format, facets, canting, sunlit, settings))
+    shape = (spfs + 1, spfs + 1)
+    if format == "soltrace":
+        shape = node_shape(measurement.heliostat.facet_size_m, spfs, f".{surface_files}")
+    if (nodes := len(numbers) * shape[0] * shape[1]) > _MOST_NODES:
+        raise InputError(f"gives {nodes:,} points, and the limit is {_MOST_NODES:,}; take fewer facets", place="spfs")
+
+    with working(threads, progress) as workers:
+        meshes = facet_meshes(measurement, spfs, sampling, shape, workers)
+        if format == "csv":
+            write_surfaces(out, measurement.resampled(spfs, sampling=sampling), [number - 1 for number in numbers])
+        elif format == "points":
+            write_points_csv(out, meshes)
+        elif format == "ply":
+            write_ply(out, meshes, len(numbers))
+        elif format == "paint":
+            write_deflectometry(out, meshes, measurement.heliostat.facet_count)
+        else:
+            summary = {
+                "file_format": format,
+                "heliostat": measurement.heliostat.id,
+                "simulated": measurement.provenance.get("simulated", False),
+                "facets": numbers,
+                "spfs": spfs,
+                "sampling": sampling,
+                "canting": canting,
+                "warnings": warnings,
+            }
+            scene = None
+            if sunlit or format == "soltrace":
+                scene, conditions = _sunlit_scene(measurement, source, time, sun_direction, aim_uv_m, settings)
+                summary |= conditions
+            if format == "soltrace":
+                assert scene is not None
+                with staged(out, summary) as folder:
+                    write_measured_project(folder / "scene.stinput", scene, meshes, f".{surface_files}")
+            else:
+                _write_for_tonatiuh(out, summary, measurement, meshes, scene, settings)
+    return Export(out, numbers, warnings)
+
+
+def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"must be one of {', '.join(choices)}, not {value!r}", place=name)
+
+
+def _chosen(measurement: Measurement, facets: Sequence[int] | None, canting: str) -> Measurement:
+    """The facets that are not wanted count as unseen."""
+    heliostat, wanted = measurement.heliostat, measurement.seen
+    if facets is not None:
+        if not len(facets):
+            raise InputError("none is named", place="facet")
+        for number in facets:
+            if number not in range(1, heliostat.facet_count + 1):
+                raise InputError(f"must be from 1 to {heliostat.facet_count}, not {number}", place="facet")
+            if not wanted[int(number) - 1]:
+                raise InputError(f"{number} was not seen, so it has no surface", place="facet")
+        wanted = np.isin(np.arange(heliostat.facet_count) + 1, facets)
+    normals = heliostat.design_normals if canting == "design" else measurement.canting_normals
+    return replace(measurement, canting_normals=np.where(wanted[:, None], normals, np.nan))
+
+
+def _warnings(
+    whole: Measurement, format: Format, facets: Sequence[int] | None, canting: str, sunlit: bool, settings: FluxSettings
+) -> Iterator[str]:
+    if facets is None and not whole.seen.all():
+        unseen = ", ".join(str(facet + 1) for facet in np.flatnonzero(~whole.seen))
+        yield f"Facets that were not seen are left out: {unseen}."
+    if format == "paint" and not (whole.seen.all() and (facets is None or len(set(facets)) == len(whole.seen))):
+        yield "Facets that are left out have no points in this file, and ARTIST needs points on every facet to fit it."
+    if canting == "design" and format == "csv":
+        yield "This format is in each facet's own frame, so it holds no canting; the points format does."
+    elif canting == "design" and whole.heliostat.focal_length_m is None:
+        yield "The design has no focal length, so its facets are parallel."
+    if sunlit and format not in _SIMULATORS:
+        yield f"The {format} format holds no sun."
+    if format == "soltrace" and settings.irradiance_w_m2 != 1000:
+        yield "A SolTrace project holds no irradiance; enter it in SolTrace."
+    if format == "tonatiuh++" and not sunlit:
+        yield "Without a time or the sun's direction there is no scene.tnhpp, only the meshes."
+    if format == "tonatiuh++" and sunlit and settings.specularity_mrad:
+        yield "Tonatiuh++ has no specularity, so a slope error of half its size stands in."
+
+
+def _sunlit_scene(
+    measurement: Measurement,
+    source: Path | None,
+    time: datetime | str | None,
+    sun_direction: Sequence[float] | None,
+    aim_uv_m: Sequence[float],
+    settings: FluxSettings,
+) -> tuple[Scene, dict[str, Any]]:
+    """The scene that `flux` would trace, and its conditions for the summary."""
+    from heliofringe.jobs._flux import sun_for  # loads numba
+
+    if (time is None) == (sun_direction is None):
+        raise InputError("give either a time or the sun's direction", place="time")
+    if len(aim_uv_m) != 2 or not np.isfinite(aim_uv_m).all():
+        raise InputError(f"must be two numbers, not {aim_uv_m}", place="aim")
+    with blame(place="time"):
+        time = None if time is None else parse_time(time)
+    with blame(source, "time"):
+        sun = sun_for(measurement, time, sun_direction)
+        scene = heliostat_scene(measurement, measurement.target, sun, np.array(aim_uv_m, float), settings)
+    return scene, {
+        "time": time and time.isoformat(),
+        "sun_direction": sun,
+        "sun": sun_shape(settings).name,
+        "irradiance_w_m2": settings.irradiance_w_m2,
+        "aim_uv_m": aim_uv_m,
+    }
+
+
+def _write_for_tonatiuh(
+    out: Path,
+    summary: dict[str, Any],
+    measurement: Measurement,
+    meshes: Iterator[FacetMesh],
+    scene: Scene | None,
+    settings: FluxSettings,
+) -> None:
+    placements = facet_placements(measurement)
+    if scene is not None:
+        origin, outer = site_placements(measurement, scene.sun.direction, np.array(summary["aim_uv_m"], float))
+        placements, summary = outer + placements, summary | {"origin_m": origin}
+    with staged(out, summary) as folder:
+        if summary["file_format"] == "tonatiuh":
+            write_tonatiuh(folder, meshes, placements)
+            return
+        if scene is not None:
+            sizes = measurement.heliostat.facet_size_m, measurement.target.size_m
+            write_text(folder / "scene.tnhpp", scene_text(placements, *sizes, scene.sun.direction, settings))
+        write_meshes(folder, meshes, placements)

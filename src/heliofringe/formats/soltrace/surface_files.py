@@ -12,11 +12,14 @@ from scipy.spatial import KDTree
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import read_text
+from heliofringe.formats.number_text import number_lines
 from heliofringe.formats.soltrace.lines import Lines
 from heliofringe.tracing.apertures import Aperture, Rectangle, Sector
 from heliofringe.tracing.surfaces import GridSurface, Profile, SurfaceFile, from_function, grid_points, profile_places
 
 LETTERS = {".fed": "e", ".sht": "v", ".mon": "m", ".ply": "r", ".csi": "i"}
+_TITLE = "Written by heliofringe; metres"
+_SHALLOW = 0.004  # depth over width
 _MOST_POINTS = 2_000_000
 _SMOOTHED_POINTS = 30  # that the .sht format averages over
 
@@ -45,8 +48,31 @@ def read_surface(path: Path, aperture: Aperture, *, strip: bool) -> GridSurface 
     return replace(surface, source=SurfaceFile(suffix, text))
 
 
-def fed_text(surface: GridSurface, aperture: Aperture, nodes: int) -> str:
-    """Heights on `nodes` × `nodes` points that reach the aperture's bounds."""
+def fed_text(points: Array) -> str:
+    return f"{_TITLE}\n{len(points)}\n{number_lines('%.8f %.8f %.11f', points)}"
+
+
+def sht_text(points: Array, slopes: Array) -> str:
+    """SolTrace finds each hit on a polynomial, here the quadric nearest to `points`, and takes `slopes` there.
+
+    A shallow mirror gets a plane, on which it needs no iteration and so runs several times faster.
+    """
+    extent = np.ptp(points, axis=0)
+    order = 0 if extent[2] < _SHALLOW * extent[:2].max() else 2
+    coefficients = np.linalg.lstsq(_quadric_terms(points), points[:, 2])[0] if order else np.zeros(1)
+    rows = np.column_stack([points[:, :2], np.arctan(slopes)])
+    body = number_lines("%.12g", coefficients) + number_lines("%.8f %.8f %.9f %.9f 0", rows)
+    return f"{_TITLE}\n0 0 0\n0 {order} {len(points)}\n0 0\n{body}"
+
+
+def _quadric_terms(points: Array) -> Array:
+    """In the order of SolTrace's coefficients."""
+    x, y = points[:, 0], points[:, 1]
+    return np.column_stack([np.ones(len(points)), y, x, y * y, x * y, x * x])
+
+
+def node_points(surface: GridSurface, aperture: Aperture, nodes: int) -> Array:
+    """(nodes², 3) points of the surface that reach the aperture's bounds."""
     (low, high), (rows, columns) = aperture.bounds, surface.z_m.shape
     own = [
         start + (np.arange(count) + 0.5) / count * (end - start)
@@ -57,8 +83,7 @@ def fed_text(surface: GridSurface, aperture: Aperture, nodes: int) -> str:
         z = surface.z_m.mean() + np.dstack([x, y]) @ surface.slopes.mean(axis=(0, 1))
     else:
         z = RectBivariateSpline(*own, surface.z_m[::-1].T, bbox=np.transpose([low, high]).ravel()).ev(x, y)
-    points = "".join(f"{a:.8f} {b:.8f} {c:.11f}\n" for a, b, c in np.dstack([x, y, z]).reshape(-1, 3).tolist())
-    return f"Written by heliofringe; metres\n{nodes * nodes}\n{points}"
+    return np.dstack([x, y, z]).reshape(-1, 3)
 
 
 def _points(lines: Lines, count: int, values: int, wanted: str, optional: int = 0) -> Array:
@@ -111,17 +136,12 @@ def _heights(lines: Lines, aperture: Aperture) -> GridSurface:
 
 
 def _scattered(points: Array, nodes: Array) -> Array:
-    def terms(xy: Array) -> Array:
-        x, y = xy[:, 0], xy[:, 1]
-        return np.column_stack([np.ones(len(xy)), x, y, x * x, x * y, y * y])
-
-    trend = np.linalg.lstsq(terms(points), points[:, 2])[0]
-    rest = points[:, 2] - terms(points) @ trend
+    trend = np.linalg.lstsq(_quadric_terms(points), points[:, 2])[0]
+    rest = points[:, 2] - _quadric_terms(points) @ trend
     for neighbours in (32, 200):
         try:
-            return terms(nodes) @ trend + RBFInterpolator(points[:, :2], rest, neighbors=neighbours, kernel="cubic")(
-                nodes
-            )
+            spline = RBFInterpolator(points[:, :2], rest, neighbors=neighbours, kernel="cubic")
+            return _quadric_terms(nodes) @ trend + spline(nodes)
         except np.linalg.LinAlgError:
             continue  # the nearest points all lay on one scan line
     raise InputError("the points lie on too few lines to give a surface")

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.files import write_text
+from heliofringe.formats.placements import local_origin
 from heliofringe.formats.soltrace.element_shapes import analytic_fields, aperture_fields
 from heliofringe.formats.soltrace.frames import z_rotation_deg
 from heliofringe.formats.soltrace.reading import DISTRIBUTIONS
-from heliofringe.formats.soltrace.surface_files import LETTERS, fed_text
+from heliofringe.formats.soltrace.surface_files import LETTERS, fed_text, node_points
 from heliofringe.geometry.frames import roll_rotation
 from heliofringe.tracing.apertures import Rectangle, Sector
 from heliofringe.tracing.optics import AngleTable, Face, Optics
@@ -22,13 +24,13 @@ _AIM_DISTANCE = 1000.0  # far, so that the desktop program's six digits keep the
 _FED_NODES = (24, 96)  # fewest and most along a side
 
 
-def write_project(path: Path, scene: Scene) -> None:
-    """Surface files go beside it, named after it."""
+def write_project(path: Path, scene: Scene, *, surface_files: dict[Element, str] | None = None) -> None:
+    """Surface files go beside it, named after it, but for the elements whose `surface_files` are there already."""
     if scene.shades:
         raise InputError("SolTrace has no element that only casts a shadow; leave out the tower's and the receiver's")
     if scene.attenuation_per_m:
         raise InputError("SolTrace has no atmospheric attenuation; set it to 0")
-    writer = _Writer(re.sub(r"[^\w-]", "_", path.stem, flags=re.ASCII))
+    writer = _Writer(re.sub(r"[^\w-]", "_", path.stem, flags=re.ASCII), surface_files or {})
     stages = _stages(scene)
     body = [_row("STAGE LIST COUNT", len(stages)), *(line for stage in stages for line in writer.stage(stage))]
     optics = [_row("OPTICS LIST COUNT", len(writer.optics))]
@@ -128,50 +130,38 @@ def _within_soltraces_reach(element: Element) -> Element:
 @dataclass
 class _Writer:
     stem: str
+    ready: dict[Element, str]
     optics: dict[Optics, str] = field(default_factory=dict)
     files: dict[SurfaceFile, str] = field(default_factory=dict)
     sampled: dict[GridSurface, SurfaceFile] = field(default_factory=dict)
 
     def stage(self, stage: Stage) -> list[str]:
-        header = [
-            "STAGE",
-            "XYZ",
-            0,
-            0,
-            0,
-            "AIM",
-            0,
-            0,
-            1,
-            "ZROT",
-            0,
-            "VIRTUAL",
-            stage.virtual,
-            "MULTIHIT",
-            stage.multi_hit,
-        ]
+        origin = local_origin(stage.elements[0].origin)
+        header = ["STAGE", "XYZ", *origin.tolist(), "AIM", *np.add(origin, [0, 0, 1]).tolist(), "ZROT", 0]
+        header += ["VIRTUAL", stage.virtual, "MULTIHIT", stage.multi_hit]
         header += ["ELEMENTS", len(stage.elements), "TRACETHROUGH", stage.trace_through]
         name = " ".join(stage.name.split())[:200] or "stage"
-        return [_row(*header), name, *(self._element(_within_soltraces_reach(element)) for element in stage.elements)]
+        elements = map(_within_soltraces_reach, stage.elements)
+        return [_row(*header), name, *(self._element(element, element.origin - origin) for element in elements)]
 
-    def _element(self, element: Element) -> str:
+    def _element(self, element: Element, place: Array) -> str:
         aperture, surface, file = element.aperture, element.surface, ""
         if isinstance(surface, CpcWall):
             raise InputError("SolTrace has no CPC surface")
         if isinstance(surface, GridSurface | Profile):
-            source = surface.source or self._sampled(element)
-            file = self.files.setdefault(source, f"{self.stem}_{len(self.files) + 1}{source.suffix}")
+            file = self.ready.get(element) or self._file(surface.source or self._sampled(element))
+            suffix = Path(file).suffix
             outline = aperture_fields(aperture, strip=isinstance(surface, Profile) and surface.along != "r")
-            if source.suffix == ".csi" and outline[0] == "c":
+            if suffix == ".csi" and outline[0] == "c":
                 outline = "a", [0.0, outline[1][0] / 2, 360.0]
-            shape: tuple[str, list[float], str, list[float]] = (*outline, LETTERS[source.suffix], [])
+            shape: tuple[str, list[float], str, list[float]] = (*outline, LETTERS[suffix], [])
         else:
             shape = analytic_fields(aperture, surface)
         name = self.optics.setdefault(replace(element.optics, refracts=False), f"optics {len(self.optics) + 1}")
         # The rotation goes with the direction as it will be read back, to its last digit.
         origin, aim = (
             np.array(_row(*point.tolist()).split(), float)
-            for point in (element.origin, element.origin + _AIM_DISTANCE * element.frame[:, 2])
+            for point in (place, place + _AIM_DISTANCE * element.frame[:, 2])
         )
         turn = z_rotation_deg((aim - origin) / np.linalg.norm(aim - origin), element.frame[:, 0])
         outline_fields, surface_fields = ([letter, *[*terms, *[0] * 8][:8]] for letter, terms in (shape[:2], shape[2:]))
@@ -188,10 +178,13 @@ class _Writer:
             "",
         )
 
+    def _file(self, source: SurfaceFile) -> str:
+        return self.files.setdefault(source, f"{self.stem}_{len(self.files) + 1}{source.suffix}")
+
     def _sampled(self, element: Element) -> SurfaceFile:
         surface = element.surface
         assert isinstance(surface, GridSurface)
         if surface not in self.sampled:
             nodes = int(np.clip(len(surface.z_m) + 1, *_FED_NODES))
-            self.sampled[surface] = SurfaceFile(".fed", fed_text(surface, element.aperture, nodes))
+            self.sampled[surface] = SurfaceFile(".fed", fed_text(node_points(surface, element.aperture, nodes)))
         return self.sampled[surface]

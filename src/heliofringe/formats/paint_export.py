@@ -1,0 +1,29 @@
+"""Write the deflectometry layout of the PAINT database, which the ARTIST ray tracer reads."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.formats.facet_meshes import FacetMesh
+from heliofringe.formats.files import atomic
+
+
+def write_deflectometry(path: Path, meshes: Iterable[FacetMesh], facet_count: int) -> None:
+    """Points and normals in the heliostat frame, which are east, north and up while the mirror lies face up.
+
+    Readers go through the facets by number, so one without a mesh gets a group with no points.
+    """
+    with atomic(path) as temporary, h5py.File(temporary, "w") as file:
+
+        def add(number: int, cloud: Array) -> None:
+            file[f"facet{number}/surface_points"] = cloud[:, :3].astype(np.float32)
+            file[f"facet{number}/surface_normals"] = cloud[:, 3:].astype(np.float32)
+
+        for mesh in meshes:
+            add(mesh.number, mesh.cloud())
+        for number in range(1, facet_count + 1):
+            if f"facet{number}" not in file:
+                add(number, np.empty((0, 6)))
