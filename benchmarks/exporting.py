@@ -1,0 +1,93 @@
+"""Trace exported projects in SolTrace's core, beside `flux`. See docs/validation.md."""
+
+import argparse
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import print_table
+
+from heliofringe import FluxSettings, Measurement, jobs
+from heliofringe.geometry.grids import cell_centres
+from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.measurement.result import Surfaces
+
+MORNING, NOON = "2026-06-21T09:00-07:00", "2026-06-21T12:10-07:00"
+MOST_POWER, MOST_SHIFT_M, MOST_WIDTH = 0.01, 0.01, 0.02
+
+
+def soltrace_spot(program: Path, folder: Path, rays: int) -> tuple[float, np.ndarray]:
+    """The power on the target at 1000 W/m², and the hits (n, 3) in the last stage's frame."""
+    arguments = [program, "scene.stinput", rays, 2_000_000_000, 1, 1, 1, 0]
+    done = subprocess.run(list(map(str, arguments)), cwd=folder, capture_output=True, text=True)
+    if "trace finished" not in done.stdout:
+        raise SystemExit(done.stdout + done.stderr)
+    records = folder / "scene.stinput.rays"
+    left, right, bottom, top, launched, _ = np.loadtxt(records, max_rows=1, skiprows=1)
+    rows = np.loadtxt(records, skiprows=3, usecols=(0, 1, 2, 6, 7))
+    hits = rows[(rows[:, 3] == 2) & (rows[:, 4] < 0), :3]
+    return 1000 * (right - left) * (top - bottom) * len(hits) / launched, hits
+
+
+def curved(like: Measurement, size_m: tuple[float, float], range_m: float, ripple: float) -> Measurement:
+    """2 × 2 facets that focus on the target from `range_m`, with waves of this slope amplitude."""
+    size, waves = np.array(size_m), 2 * np.pi / np.array([0.4, 0.25])
+    x, y = (even_centres(2, pitch) for pitch in size + 0.02)
+    design = Heliostat("curved", x, y[::-1], size, range_m, range_m)
+    xy = cell_centres(size, 144, 144)
+    z = np.sum(design.design_curvature * xy**2 / 2 + ripple / waves * np.sin(waves * xy), axis=-1)
+    slopes = design.design_curvature * xy + ripple * np.cos(waves * xy)
+    maps = (np.stack([values] * 4) for values in (z - z.mean(), slopes, np.ones(z.shape, bool)))
+    offset = like.centre_m - like.target.centre_m
+    return replace(
+        like,
+        heliostat=design,
+        centre_m=like.target.centre_m + offset * range_m / np.linalg.norm(offset),
+        facet_centres_m=design.facet_centres_m,
+        canting_normals=design.design_normals,
+        canting_uncertainty=np.zeros(4),
+        uncertainty_budget={},
+        surfaces=Surfaces(xy, *maps),
+    )
+
+
+def cases(data: Path) -> Iterator[tuple[str, Measurement, dict[str, Any]]]:
+    single, night = (jobs.measure(data / "rendered" / name) for name in ("f0_single", "f0_night"))
+    yield "f0_single, noon", single, {"time": NOON}
+    yield "f0_night, noon", night, {"time": NOON}
+    yield "f0_night, 09:00", night, {"time": MORNING}
+    yield "curved, f = 70 m", curved(night, (1.6, 1.3), 70.0, 1e-3), {"time": MORNING}
+    yield "curved, f = 15 m, 3:1 facets", curved(night, (1.5, 0.5), 15.0, 1e-3), {"time": NOON}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/")
+    parser.add_argument("--soltrace", type=Path, required=True, help="SolTrace's command-line tracer, strace")
+    parser.add_argument("--rays", type=int, default=200_000, help="for SolTrace; fewer are too noisy for the limits")
+    arguments = parser.parse_args()
+    rows, missed = [], False
+    for name, measurement, sun in cases(arguments.data):
+        ours = jobs.flux(measurement, **sun, settings=FluxSettings(rays=4_000_000))
+        for kind in ("fed", "sht"):
+            with tempfile.TemporaryDirectory() as work:
+                written = jobs.export(measurement, Path(work, "first"), format="soltrace", surface_files=kind, **sun)
+                moved = written.path.rename(Path(work, "moved elsewhere"))
+                power_w, hits = soltrace_spot(arguments.soltrace.resolve(), moved, arguments.rays)
+            uv = (hits - measurement.target.centre_m) @ measurement.target.frame[:, :2]
+            power, shift = power_w / ours.power_w - 1, np.linalg.norm(uv.mean(axis=0) - ours.centroid_uv_m)
+            widths = uv.std(axis=0) / ours.rms_width_uv_m - 1
+            missed |= not (abs(power) < MOST_POWER and shift < MOST_SHIFT_M and np.abs(widths).max() < MOST_WIDTH)
+            rows.append([name, f".{kind}", f"{100 * power:+.2f}", f"{1e3 * shift:.1f}"])
+            rows[-1] += [f"{100 * width:+.2f}" for width in widths]
+    print_table(["measurement", "surfaces", "power, %", "centroid, mm", "width u, %", "width v, %"], rows)
+    if missed:
+        raise SystemExit("A figure is outside 1 % of power, 1 cm of centroid or 2 % of width.")
+
+
+if __name__ == "__main__":
+    main()
