@@ -3,19 +3,11 @@
 from dataclasses import dataclass, replace
 
 from heliofringe.flux.prediction import FluxSettings
-from heliofringe.geometry.sun import solar_time_direction
 from heliofringe.measurement.result import Measurement
-from heliofringe.studies.receiver import (
-    Suns,
-    check_receiver_width,
-    design_receiver_width,
-    on_axis_sun,
-    received_power,
-)
+from heliofringe.studies.receiver import received_power, receiver_width, typical_suns
 from heliofringe.studies.variants import at_density, recanted
 from heliofringe.workers import Workers
 
-_EQUINOX_DAY = 81
 _QUICK_RAYS, _QUICK_SPFS = 300_000, 48
 
 
@@ -41,15 +33,10 @@ def recoverable_power(
     Powers are means over 9, 12 and 15 h solar time at the equinox; without a site the sun stands behind the target.
     Unless it is given, the receiver is the one that catches 90 % of the design heliostat's light from this place.
     """
-    check_receiver_width(receiver_width_m)
-    if measurement.site is None:
-        suns = Suns.alike(on_axis_sun(measurement))
-    else:
-        latitude = measurement.site.latitude_deg
-        suns = Suns.alike(*(solar_time_direction(latitude, _EQUINOX_DAY, hour) for hour in (9, 12, 15)))
+    suns = typical_suns(measurement)
     now = at_density(measurement, settings.spfs or _QUICK_SPFS)
     settings = replace(settings, rays=min(settings.rays, _QUICK_RAYS), spfs=None)
-    width = receiver_width_m or design_receiver_width(now, suns, settings, workers)
+    width = receiver_width(receiver_width_m, now, suns, settings, workers)
     before, after = (
         received_power(state, suns, width, settings, workers)[0]
         for state in (now, recanted(now, now.heliostat.design_normals))

@@ -1,0 +1,89 @@
+"""The `study spfs` job."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError
+from heliofringe.flux.prediction import FluxSettings
+from heliofringe.formats.files import make_folder
+from heliofringe.formats.study_files import spfs_profile_rows, spfs_rows, spfs_summary, write_table
+from heliofringe.geometry.frames import azimuth_elevation_deg
+from heliofringe.geometry.sun import Site
+from heliofringe.geometry.sun import sun_direction as sun_at
+from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
+from heliofringe.jobs._flux import describe_conditions
+from heliofringe.jobs._single_study import identity, placed_sun
+from heliofringe.measurement.result import Measurement
+from heliofringe.studies.sampling_density import USUAL_DENSITIES, SpfsStudy, sample_densities
+from heliofringe.workers import Progress
+
+_MOST_TIMES = 48
+_OTHER_HOURS = (-3, 3, -6, 6, -1.5, 1.5)  # the first two with a high enough sun are taken
+_LOWEST_SUN_DEG = 10.0
+
+
+def study_spfs(
+    measurement: Measurement | AnyPath,
+    out: AnyPath | None = None,
+    *,
+    time: datetime | str | Sequence[datetime | str] | None = None,
+    sun_direction: Sequence[float] | None = None,
+    densities: Sequence[int] | None = None,
+    settings: FluxSettings | None = None,
+    report: bool = True,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> SpfsStudy:
+    """Trace the heliostat at several densities, and find the least that is within 1 % of the finest.
+
+    Several times are studied as given; to a single one, two more hours of that day are added.
+    With `out`, writes spfs.csv, profiles.csv, summary.json and report.html there.
+    """
+    settings = settings or FluxSettings()
+    measurement, source = as_measurement(measurement)
+    given: Sequence[datetime | str | None] = [time] if isinstance(time, datetime | str) else time or [None]
+    if len(given) > _MOST_TIMES:
+        raise InputError(f"give at most {_MOST_TIMES}, not {len(given)}", place="time")
+    moments = [placed_sun(measurement, source, each, sun_direction) for each in given]
+    first_time, first_sun = moments[0]
+    if len(moments) == 1 and first_time is not None and measurement.site is not None:
+        moments += _other_hours(measurement.site, first_time)
+    if out is not None:
+        make_folder(Path(out))
+    with working(threads, progress) as workers:
+        suns = [sun for _, sun in moments]
+        study = sample_densities(measurement, suns, densities or USUAL_DENSITIES, settings, workers)
+    if out is None:
+        return study
+
+    times = [None if moment is None else moment.isoformat() for moment, _ in moments]
+    summary = {**identity(measurement), **spfs_summary(study, times), "settings": asdict(settings)}
+    page = None
+    if report:
+        from heliofringe.report.page import render_page
+        from heliofringe.report.spfs_report import spfs_findings
+
+        conditions = f"{describe_conditions(first_time, first_sun, settings)} {settings.rays:,} rays for each trace."
+        findings = spfs_findings(study, [label or "the given sun" for label in times], conditions)
+        title = f"Sampling density for heliostat {measurement.heliostat.id}"
+        page = render_page(title, findings, simulated=summary["simulated"])
+    begin(Path(out))
+    write_table(Path(out) / "spfs.csv", spfs_rows(study, times))
+    write_table(Path(out) / "profiles.csv", spfs_profile_rows(study, times))
+    finish(Path(out), "study spfs", summary, page)
+    return study
+
+
+def _other_hours(site: Site, time: datetime) -> list[tuple[datetime, Array]]:
+    found = []
+    for hours in _OTHER_HOURS:
+        other = time + timedelta(hours=hours)
+        with suppress(InputError):  # at night
+            sun = sun_at(site, other)
+            if azimuth_elevation_deg(sun)[1] >= _LOWEST_SUN_DEG:
+                found.append((other, sun))
+    return found[:2]

@@ -1,0 +1,51 @@
+"""Each study's conclusion, for the top of its report and for the terminal."""
+
+from heliofringe.studies.sampling_density import TOLERANCE, SpfsStudy
+from heliofringe.studies.sensitivity import AS_MEASURED, DESIGN, SensitivityStudy
+
+_NO_LOSS = 0.002  # of the design's power
+
+
+def spfs_verdict(study: SpfsStudy) -> list[str]:
+    spfs, hours = study.converged_spfs, len(study.hours)
+    index = study.densities.index(spfs)
+
+    def difference(index: int) -> float:
+        return max(hour.trials[study.sampling][index].difference for hour in study.hours)
+
+    sentences = [
+        f"Use {spfs} samples per facet side, one every {100 * study.facet_size_m.max() / spfs:.2g} cm.",
+        f"From there on, profiles, intercepts and flux stay within {TOLERANCE:.0%} of the finest sampling "
+        f"({study.densities[-1]}){f' at all {hours} sun positions' if hours > 1 else ''}.",
+        f"At {spfs} they differ by {difference(index):.2%}"
+        + (f", and at {study.densities[index - 1]} by {difference(index - 1):.2%}." if index else "."),
+        f"Cell means need {study.converged('mean')}, and point samples {study.converged('point')}.",
+    ]
+    return [" ".join(sentences)]
+
+
+def sensitivity_verdict(study: SensitivityStudy) -> list[str]:
+    measured, design, loss = study.outcomes[AS_MEASURED], study.outcomes[DESIGN], study.loss
+    state = (
+        f"A round receiver of {study.receiver_width_m:g} m gets {measured.power_w:,.0f} W ({measured.intercept:.1%} "
+        f"of the reflected light), and would get {design.power_w:,.0f} W ({design.intercept:.1%}) from the design."
+    )
+    if loss.total_w <= _NO_LOSS * design.power_w:
+        split = "Against its design the heliostat loses next to nothing here."
+    elif min(loss.canting_w, loss.shape_w) >= 0:
+        split = (
+            f"Of the {loss.total_w:,.0f} W lost, {loss.canting_w / loss.total_w:.0%} comes from canting "
+            f"and {loss.shape_w / loss.total_w:.0%} from the facets' shapes."
+        )
+    else:
+        causes = {"canting": loss.canting_w, "the facets' shapes": loss.shape_w}
+        better, worse = sorted(causes, key=causes.__getitem__)
+        split = (
+            f"All of the {loss.total_w:,.0f} W lost comes from {worse} ({causes[worse]:,.0f} W); "
+            f"the errors in {better} happen to win back {-causes[better]:,.0f} W."
+        )
+    remedies = (
+        f"Recanting to the design would change the power by {loss.gain_from_recanting_w:+,.0f} W, "
+        f"and facets of the design shape by {loss.gain_from_design_shapes_w:+,.0f} W."
+    )
+    return [f"{state} {split} {remedies}"]
