@@ -26,6 +26,17 @@ def camera_counts(channels: Array, bit_depth: int | None) -> Array:
     return grey
 
 
+def stored_bit_depth(channels: Array) -> int:
+    """The least usual depth that can have given these counts."""
+    if channels.dtype.kind == "f" and channels.max() <= 1:
+        return 16
+    for depth in (8, 10, 12, 14, 16):
+        spare = 8 * channels.itemsize - depth
+        if channels.dtype.kind == "u" and spare > 0 and _is_widened(channels, spare):
+            return depth
+    return next((depth for depth in (8, 10, 12, 14, 16, 24) if channels.max() < 2**depth), 32)
+
+
 def _is_widened(values: Array, spare: int) -> bool:
     """Whether counts were shifted left by `spare` bits, or stretched, to fill their type."""
     stretch = np.iinfo(values.dtype).max / (np.iinfo(values.dtype).max >> spare)

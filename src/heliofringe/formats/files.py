@@ -79,6 +79,11 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
+def natural_key(name: str) -> list[tuple[int, str]]:
+    """Sorts frame2 before Frame10."""
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d{1,50})", folded(name))]
+
+
 def safe_name(text: str) -> str:
     """A file name on any system. Text that had to be changed gets a short hash, so that two stay two."""
     name = re.sub(r"[^\w.-]+", "_", text)[:60].strip("._-")

@@ -22,16 +22,16 @@ def dump_toml(document: dict[str, Any]) -> str:
 def _pairs(table: dict[str, Any]) -> str:
     lines = []
     for key, value in table.items():
-        text = _value(value)
+        text = toml_value(value)
         if len(text) > _LINE and isinstance(value, list) and isinstance(value[0], list):
-            text = "[\n" + "".join(f"    {_value(item)},\n" for item in value) + "]"
+            text = "[\n" + "".join(f"    {toml_value(item)},\n" for item in value) + "]"
         lines.append(f"{key} = {text}\n")
     return "".join(lines)
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, str):
         return '"' + "".join(c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08X}" for c in value) + '"'
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     return value.isoformat() if isinstance(value, datetime) else str(value).lower()

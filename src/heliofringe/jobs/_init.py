@@ -1,0 +1,25 @@
+"""The `init` job."""
+
+from pathlib import Path
+
+from heliofringe.errors import InputError
+from heliofringe.formats.capture_draft import Draft, draft_capture
+from heliofringe.formats.capture_toml import FILE_NAME
+from heliofringe.formats.files import resolve, write_text
+from heliofringe.formats.frame_folder import scan_folder
+from heliofringe.jobs._common import AnyPath, working
+from heliofringe.workers import Progress
+
+
+def init(folder: AnyPath, *, threads: int | None = None, progress: Progress | None = None) -> Draft:
+    """Recognise the fringe sequences in a folder of images, and draft its capture.toml. None is ever replaced.
+
+    The result has the file's `path`, and lists of sentences: `found`, `to_fill`, `to_check` and `warnings`.
+    """
+    folder = Path(folder)
+    if (path := resolve(folder, FILE_NAME)).exists():
+        raise InputError("exists already; move it away to have a new one drafted", file=path)
+    with working(threads, progress) as workers:
+        draft = draft_capture(path, scan_folder(folder, workers))
+    write_text(path, draft.text)
+    return draft
