@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, StrictBool, TypeAdapter, ValidationError, model_validator
 
+from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
 from heliofringe.formats.frame_names import is_pattern
 from heliofringe.formats.toml_tables import (
     Corners,
@@ -234,6 +235,13 @@ class ScreenTable(_Oriented):
         if len(points) != nodes or len({len(point) for point in points}) > 1:
             raise ValueError(f"`grid_points_m` needs {nodes} points, all (u, v) or all (u, v, w)")
         return self
+
+    def build(self) -> ScreenMap:
+        """From surveyed corners or a calibrated grid."""
+        if self.grid_x is None or self.grid_y is None:
+            return screen_from_corners(np.array(self.image_corners_m))
+        points = np.array(self.grid_points_m).reshape(len(self.grid_y), len(self.grid_x), -1)
+        return screen_from_grid(np.array(self.grid_x), np.array(self.grid_y), points)
 
 
 class PoseTable(Table):

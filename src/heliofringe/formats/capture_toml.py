@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from heliofringe.arrays import Array
-from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
+from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners
 from heliofringe.calibration.screen_photos import ScreenPhotos
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.calibration_files import calibration_paths, with_calibrations
@@ -52,7 +52,7 @@ def read_capture(location: Path) -> CaptureFolder:
         ledger.add(name, read_bytes(file))
     with blame(path):
         capture = _in_site_axes(_build(document, path.parent, ledger), document)
-        _check_layout(capture)
+        check_layout(capture)
     return CaptureFolder(path, source.text, capture, document.simulated, ledger)
 
 
@@ -92,13 +92,10 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
         photos = recording(given.images, CameraFrames(None, given.orientation), "[screen]")
         corners = _upright_corners(given.target_corners_px, photos, "[screen] target_corners_px")
         screen = ScreenPhotos(photos, corners, given.check_outline)
-    elif given.grid_x is not None and given.grid_y is not None:
-        points = np.array(given.grid_points_m).reshape(len(given.grid_y), len(given.grid_x), -1)
-        screen = screen_from_grid(np.array(given.grid_x), np.array(given.grid_y), points)
     elif given.phase_mrad_per_mm is not None:
         screen, fringes = _screen_from_phase(given, fringes)
     else:
-        screen = screen_from_corners(np.array(given.image_corners_m))
+        screen = given.build()
     frames, poses = CameraFrames(camera.bit_depth, camera.orientation), []
     for number, pose in enumerate(document.poses, start=1):
         found = recording(pose.images, frames, f"[[poses]] {number}")
@@ -178,7 +175,7 @@ def _in_site_axes(capture: Capture, document: CaptureDocument) -> Capture:
     )
 
 
-def _check_layout(capture: Capture) -> None:
+def check_layout(capture: Capture) -> None:
     """What can be refused without looking at an image."""
     target, centre, heliostat = capture.target, capture.centre, capture.heliostat
     reach = np.linalg.norm(heliostat.size_m) / 2

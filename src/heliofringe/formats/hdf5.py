@@ -11,6 +11,8 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
 
+_MOST_BYTES = 2**32
+
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
@@ -26,7 +28,10 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
 def read_value(file: h5py.File, name: str) -> Any:
     if not isinstance(file.get(name), h5py.Dataset):
         raise InputError("this dataset is missing; is it the right kind of file?", place=name)
-    value = file[name][()]
+    dataset = file[name]
+    if (size := (dataset.size or 0) * dataset.dtype.itemsize) > _MOST_BYTES:
+        raise InputError(f"holds {size >> 20} MiB, and the limit is {_MOST_BYTES >> 20} MiB", place=name)
+    value = dataset[()]
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
 
 

@@ -1,6 +1,5 @@
 """Turn the files of Sandia's SOFAST (OpenCSP) into a capture folder."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,9 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.capture_schema import FORMAT
 from heliofringe.formats.capture_toml import FILE_NAME
-from heliofringe.formats.files import read_text
 from heliofringe.formats.hdf5 import open_hdf5, read_array, read_value
 from heliofringe.formats.images import encode_tiff
+from heliofringe.formats.json_values import JsonValue
 from heliofringe.formats.toml_text import dump_toml
 
 # SOFAST's screen frame has y down and z towards the mirror. The screen becomes a target that faces north.
@@ -140,13 +139,13 @@ def _screen(path: Path) -> tuple[dict[str, Any], list[float]]:
 
 def _layout(facet_path: Path, ensemble_path: Path | None) -> tuple[dict[str, Any], Array]:
     """The heliostat's keys, and its middle in SOFAST's own coordinates."""
-    outline = _points(facet_path, _read_json(facet_path), "v_facet_corners")[:, :2]
+    outline = _points(facet_path, JsonValue.read(facet_path).data, "v_facet_corners")[:, :2]
     size, middle = np.ptp(outline, axis=0), (outline.max(axis=0) + outline.min(axis=0)) / 2
     if len(outline) != 4 or size.min() <= 0 or np.abs(np.abs(outline - middle) - size / 2).max() > 0.005 * size.min():
         raise InputError("only upright rectangular facets are supported", file=facet_path, place="v_facet_corners")
     if ensemble_path is None:
         return {"rows": 1, "columns": 1, "facet_size_m": size.tolist(), "gap_m": [0.0, 0.0]}, middle
-    ensemble = _read_json(ensemble_path)
+    ensemble = JsonValue.read(ensemble_path).data
     centres = _points(ensemble_path, ensemble, "v_facet_locations") + np.append(middle, 0.0)
     columns, rows = (_lines(centres[:, axis], size[axis]) for axis in range(2))
     scatter = max(np.abs(centres[:, [axis]] - lines).min(axis=1).max() for axis, lines in enumerate((columns, rows)))
@@ -180,13 +179,6 @@ def _lines(positions: Array, size: float) -> Array:
     """Mean positions of the rows or columns that the facets form, rising."""
     ordered = np.sort(positions)
     return np.array([line.mean() for line in np.split(ordered, np.flatnonzero(np.diff(ordered) > size / 2) + 1)])
-
-
-def _read_json(path: Path) -> Any:
-    try:
-        return json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}", file=path, place=f"line {error.lineno}") from None
 
 
 def _points(path: Path, document: Any, key: str) -> Array:

@@ -3,7 +3,7 @@
 from heliofringe.formats.summaries import measurement_summary
 from heliofringe.measurement.result import Measurement
 from heliofringe.report import mirror_figures
-from heliofringe.report.measurement_report import _facet_table
+from heliofringe.report.measurement_report import facet_table
 from heliofringe.report.page import Findings, Section, Table, number, to_png
 from heliofringe.report.verdicts import measurement_verdict
 
@@ -30,7 +30,7 @@ def import_findings(measurement: Measurement) -> Findings:
             ),
             Section("Slopes", "Less the canting and design shape.", to_png(mirror_figures.slope_figure(measurement))),
             Section("Heights", png=to_png(mirror_figures.height_figure(measurement))),
-            Section("Facets", table=_facet_table(measurement)),
+            Section("Facets", table=facet_table(measurement)),
             Section(
                 "Positions",
                 f"The mount is {mount.kind}, with the mirror {mount.pivot_offset_m:.3f} m in front of its pivot.",

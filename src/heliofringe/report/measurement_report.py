@@ -70,7 +70,7 @@ def measurement_findings(measurement: Measurement, diagnostics: Diagnostics, wor
                 coverage,
                 _budget_table(measurement),
             ),
-            Section("Facets", table=_facet_table(measurement)),
+            Section("Facets", table=facet_table(measurement)),
             Section(
                 "Where each facet looks",
                 "The target points that each facet showed the camera. Azimuth is clockwise from north.",
@@ -104,7 +104,7 @@ def _pose_table(measurement: Measurement) -> Table:
     return Table(["pose", "azimuth (°)", "elevation (°)"], rows)
 
 
-def _facet_table(measurement: Measurement) -> Table:
+def facet_table(measurement: Measurement) -> Table:
     lean = 1e3 * (measurement.canting_normals - measurement.heliostat.design_normals)
     spread, focal = 1e3 * measurement.slope_std, measurement.focal_lengths_m
     columns = {
