@@ -33,9 +33,9 @@ def soltrace_spot(program: Path, folder: Path, rays: int) -> tuple[float, np.nda
     return 1000 * (right - left) * (top - bottom) * len(hits) / launched, hits
 
 
-def curved(like: Measurement, size_m: tuple[float, float], range_m: float, ripple: float) -> Measurement:
-    """2 × 2 facets that focus on the target from `range_m`, with waves of this slope amplitude."""
-    size, waves = np.array(size_m), 2 * np.pi / np.array([0.4, 0.25])
+def curved(like: Measurement, size_m: tuple[float, float], range_m: float, wavelength_m: float) -> Measurement:
+    """2 × 2 facets that focus on the target from `range_m`, with waves of 1 mrad slope along x and y."""
+    size, ripple, waves = np.array(size_m), 1e-3, 2 * np.pi / wavelength_m
     x, y = (even_centres(2, pitch) for pitch in size + 0.02)
     design = Heliostat("curved", x, y[::-1], size, range_m, range_m)
     xy = cell_centres(size, 144, 144)
@@ -55,25 +55,27 @@ def curved(like: Measurement, size_m: tuple[float, float], range_m: float, rippl
     )
 
 
-def cases(data: Path) -> Iterator[tuple[str, Measurement, dict[str, Any]]]:
+def cases(data: Path) -> Iterator[tuple[str, Measurement, dict[str, Any], tuple[str, ...]]]:
     single, night = (jobs.measure(data / "rendered" / name) for name in ("f0_single", "f0_night"))
-    yield "f0_single, noon", single, {"time": NOON}
-    yield "f0_night, noon", night, {"time": NOON}
-    yield "f0_night, 09:00", night, {"time": MORNING}
-    yield "curved, f = 70 m", curved(night, (1.6, 1.3), 70.0, 1e-3), {"time": MORNING}
-    yield "curved, f = 15 m, 3:1 facets", curved(night, (1.5, 0.5), 15.0, 1e-3), {"time": NOON}
+    juelich = jobs.import_paint(data / "paint" / "AA39", tower=data / "paint" / "tower-measurements.json")
+    yield "f0_single, noon", single, {"time": NOON}, ("fed",)
+    yield "f0_night, 09:00", night, {"time": MORNING}, ("fed", "sht")
+    yield "Jülich AA39", juelich, {"sun_direction": (0.6, -0.6, 0.5)}, ("fed",)
+    yield "curved, f = 70 m", curved(night, (1.6, 1.3), 70.0, 0.4), {"time": MORNING}, ("fed", "sht")
+    yield "curved, f = 70 m, short waves", curved(night, (1.6, 1.3), 70.0, 0.2), {"time": NOON}, ("fed",)
+    yield "curved, f = 15 m, 3:1 facets", curved(night, (1.5, 0.5), 15.0, 0.4), {"time": NOON}, ("fed",)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/")
+    parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/ and paint/")
     parser.add_argument("--soltrace", type=Path, required=True, help="SolTrace's command-line tracer, strace")
-    parser.add_argument("--rays", type=int, default=200_000, help="for SolTrace; fewer are too noisy for the limits")
+    parser.add_argument("--rays", type=int, default=100_000, help="for SolTrace; fewer are too noisy for the limits")
     arguments = parser.parse_args()
     rows, missed = [], False
-    for name, measurement, sun in cases(arguments.data):
+    for name, measurement, sun, kinds in cases(arguments.data):
         ours = jobs.flux(measurement, **sun, settings=FluxSettings(rays=4_000_000))
-        for kind in ("fed", "sht"):
+        for kind in kinds:
             with tempfile.TemporaryDirectory() as work:
                 written = jobs.export(measurement, Path(work, "first"), format="soltrace", surface_files=kind, **sun)
                 moved = written.path.rename(Path(work, "moved elsewhere"))
@@ -82,9 +84,9 @@ def main() -> None:
             power, shift = power_w / ours.power_w - 1, np.linalg.norm(uv.mean(axis=0) - ours.centroid_uv_m)
             widths = uv.std(axis=0) / ours.rms_width_uv_m - 1
             missed |= not (abs(power) < MOST_POWER and shift < MOST_SHIFT_M and np.abs(widths).max() < MOST_WIDTH)
-            rows.append([name, f".{kind}", f"{100 * power:+.2f}", f"{1e3 * shift:.1f}"])
+            rows.append([name, f".{kind}", str(written.spfs), f"{100 * power:+.2f}", f"{1e3 * shift:.1f}"])
             rows[-1] += [f"{100 * width:+.2f}" for width in widths]
-    print_table(["measurement", "surfaces", "power, %", "centroid, mm", "width u, %", "width v, %"], rows)
+    print_table(["measurement", "surfaces", "SPFS", "power, %", "centroid, mm", "width u, %", "width v, %"], rows)
     if missed:
         raise SystemExit("A figure is outside 1 % of power, 1 cm of centroid or 2 % of width.")
 

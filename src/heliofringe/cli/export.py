@@ -19,13 +19,18 @@ def export(
     facet: Annotated[
         list[int] | None, Option(metavar="N", help="Only this facet; repeat for more.", show_default="all seen")
     ] = None,
-    spfs: Annotated[int, Option(help="Samples per facet side.")] = 48,
+    spfs: Annotated[
+        int | None, Option(help="Samples per facet side.", show_default="48, or more if a spot needs it")
+    ] = None,
     sampling: options.Sampling = "mean",
     canting: Annotated[Literal["measured", "design"], Option(help="How the facets are tilted.")] = "measured",
     surface_files: Annotated[Literal["fed", "sht"], Option(help="For SolTrace: heights, or slopes.")] = "fed",
     time: Annotated[str | None, Option(metavar="ISO8601", help="With its offset: 2026-06-21T12:10-07:00.")] = None,
     sun_direction: Annotated[
         tuple[float, float, float] | None, Option(metavar="E N U", help="Towards the sun, in place of a time.")
+    ] = None,
+    target: Annotated[
+        str | None, Option(metavar="NAME", help="One of the tower's targets.", show_default="the usual one")
     ] = None,
     aim_uv_m: Annotated[tuple[float, float], Option(metavar="U V", help="Aim point on the target.")] = (0.0, 0.0),
     sun: options.Sun = "pillbox",
@@ -61,9 +66,13 @@ def export(
             surface_files=surface_files,
             time=time,
             sun_direction=sun_direction,
+            target=target,
             aim_uv_m=aim_uv_m,
             settings=settings,
             threads=threads,
             progress=progress,
         )
-    conclude([], written.warnings, written.path)
+    verdict = (
+        f"{len(written.facets)} {'facet' if len(written.facets) == 1 else 'facets'} at {written.spfs} samples per side."
+    )
+    conclude([verdict], written.warnings, written.path)

@@ -10,7 +10,7 @@ from heliofringe.formats.facet_meshes import FacetMesh
 from heliofringe.formats.files import atomic
 from heliofringe.formats.tables import write_csv
 
-_VERTEX = np.dtype([("values", "<f4", 6), ("facet", "<i4")])
+_VERTEX = np.dtype([("values", "<f4", 6), ("facet", "<i4"), ("filled", "u1")])
 
 
 def write_ply(path: Path, meshes: Iterable[FacetMesh], facets: int) -> None:
@@ -21,9 +21,10 @@ def write_ply(path: Path, meshes: Iterable[FacetMesh], facets: int) -> None:
         "ply",
         "format binary_little_endian 1.0",
         "comment Written by heliofringe; metres; heliostat frame",
-        f"element vertex {facets * first.points.size // 3}",
+        f"element vertex {facets * first.filled.size}",
         *(f"property float {name}" for name in ("x", "y", "z", "nx", "ny", "nz")),
         "property int facet",
+        "property uchar filled",
         "end_header\n",
     ]
     with atomic(path) as temporary, temporary.open("wb") as file:
@@ -31,10 +32,12 @@ def write_ply(path: Path, meshes: Iterable[FacetMesh], facets: int) -> None:
         for mesh in chain([first], meshes):
             cloud = mesh.cloud()
             vertices = np.empty(len(cloud), _VERTEX)
-            vertices["values"], vertices["facet"] = cloud, mesh.number
+            vertices["values"], vertices["facet"], vertices["filled"] = cloud, mesh.number, mesh.filled.ravel()
             file.write(vertices.tobytes())
 
 
 def write_points_csv(path: Path, meshes: Iterable[FacetMesh]) -> None:
-    blocks = (np.insert(mesh.cloud(), 0, mesh.number, axis=1) for mesh in meshes)
-    write_csv(path, ["facet", "x_m", "y_m", "z_m", "nx", "ny", "nz"], blocks, ["%d", *["%.9f"] * 6])
+    blocks = (
+        np.column_stack([np.full(mesh.filled.size, mesh.number), mesh.cloud(), mesh.filled.ravel()]) for mesh in meshes
+    )
+    write_csv(path, ["facet", "x_m", "y_m", "z_m", "nx", "ny", "nz", "filled"], blocks, ["%d", *["%.9f"] * 6, "%d"])

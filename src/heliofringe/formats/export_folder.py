@@ -1,10 +1,11 @@
 """A folder of exported files. Where its export.json stands, the files that it lists are whole."""
 
 import json
+import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from heliofringe.errors import InputError
@@ -20,12 +21,13 @@ def staged(out: Path, summary: dict[str, Any]) -> Iterator[Path]:
     """A temporary folder whose files replace an earlier export in `out` once the block has ended well."""
     make_folder(out)
     earlier = _earlier_files(out, summary["file_format"])
+    folder = out / f".export.{secrets.token_hex(4)}.part"
     try:
-        temporary = TemporaryDirectory(".part", ".export.", out)
+        folder.mkdir()
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", file=out) from None
-    with temporary:
-        yield (folder := Path(temporary.name))
+    try:
+        yield folder
         names = sorted((path.name for path in folder.iterdir()), key=lambda name: (name in _INDEXES, name))
         if blocked := [name for name in (*names, _RECORD) if (out / name).is_dir()]:
             raise InputError("is a folder, and a file was to be written there", file=out / blocked[0])
@@ -35,6 +37,8 @@ def staged(out: Path, summary: dict[str, Any]) -> Iterator[Path]:
             (out / name).unlink(missing_ok=True)
         for name in (*names, _RECORD):
             (folder / name).replace(out / name)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _earlier_files(out: Path, file_format: str) -> list[str]:

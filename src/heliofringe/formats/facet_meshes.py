@@ -12,6 +12,7 @@ from heliofringe.geometry.frames import normals_from_slopes, shortest_rotation
 from heliofringe.measurement.integration import integrate_least_squares
 from heliofringe.measurement.resampling import resample
 from heliofringe.measurement.result import Measurement
+from heliofringe.tracing.sunshape import DISC_RADIUS
 from heliofringe.workers import Workers
 
 _FEWEST_STEPS = 192  # of the integration along a side, so that it smooths nothing that the nodes can hold
@@ -26,6 +27,7 @@ class FacetMesh:
     frame: Array  # (3, 3) its axes in the heliostat frame
     points: Array  # (rows, columns, 3)
     slopes: Array  # (rows, columns, 2)
+    filled: Array  # (rows, columns); True where nothing was measured within half a step
 
     @property
     def normals(self) -> Array:
@@ -35,7 +37,7 @@ class FacetMesh:
     @property
     def triangles(self) -> Array:
         """(triangle, 3) indices of nodes, anticlockwise from the front, each starting at its right angle."""
-        nodes = np.arange(self.points.size // 3).reshape(self.points.shape[:2])
+        nodes = np.arange(self.filled.size).reshape(self.filled.shape)
         top_left, top_right, bottom_left, bottom_right = nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]
         return np.dstack([bottom_left, bottom_right, top_left, top_right, top_left, bottom_right]).reshape(-1, 3)
 
@@ -50,14 +52,34 @@ def facet_meshes(
     """The seen facets at `spfs` samples per side, on nodes of this `shape`. Only a few are in memory at a time."""
     size_m, seen = measurement.heliostat.facet_size_m, np.flatnonzero(measurement.seen).tolist()
     xy_m = np.dstack(np.meshgrid(np.linspace(-0.5, 0.5, shape[1]), np.linspace(0.5, -0.5, shape[0]))) * size_m
+    down, across = (_overlaps(measurement.surfaces.spfs, nodes) for nodes in shape)
 
     def mesh(facet: int) -> FacetMesh:
         cells = resample(np.moveaxis(measurement.surfaces.slopes[facet], -1, 0), spfs, sampling)
         origin, frame = measurement.facet_centres_m[facet], shortest_rotation(measurement.canting_normals[facet])
         points = np.dstack([xy_m, _heights(cells, size_m, shape)])
-        return FacetMesh(facet + 1, origin, frame, points, _on_nodes(cells, *shape))
+        filled = down @ measurement.surfaces.measured[facet] @ across.T == 0
+        return FacetMesh(facet + 1, origin, frame, points, _on_nodes(cells, *shape), filled)
 
     return workers.map(mesh, seen, "Writing facets", len(seen))
+
+
+def faithful_spfs(measurement: Measurement) -> int:
+    """The fewest samples per side, of 48, 96 and as stored, that narrow even a perfectly focused beam by under 1 %."""
+    stored = measurement.surfaces.spfs
+    for spfs in (count for count in (48, 96) if count < stored):
+        maps = (np.moveaxis(measurement.surfaces.slopes[facet], -1, 0) for facet in np.flatnonzero(measurement.seen))
+        lost = np.mean([full.var(axis=(1, 2)) - resample(full, spfs, "mean").var(axis=(1, 2)) for full in maps], axis=0)
+        # Taking slopes from heights loses about as much again, and a beam turns twice as far as the mirror.
+        if 2 * 4 * lost.max() < (1.01**2 - 1) * (DISC_RADIUS / 2) ** 2:
+            return spfs
+    return max(stored, 48)
+
+
+def _overlaps(cells: int, nodes: int) -> Array:
+    """(nodes, cells) 1 where a cell comes within half a step of a node."""
+    distances = np.abs(np.linspace(0, 1, nodes)[:, None] - (np.arange(cells) + 0.5) / cells)
+    return (distances < 0.5 / (nodes - 1) + 0.499 / cells).astype(np.float32)
 
 
 def _heights(cells: Array, size_m: Array, shape: tuple[int, int]) -> Array:

@@ -12,7 +12,7 @@ from heliofringe.errors import InputError, blame
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene, sun_shape
 from heliofringe.formats.cloud_export import write_ply, write_points_csv
 from heliofringe.formats.export_folder import staged
-from heliofringe.formats.facet_meshes import FacetMesh, facet_meshes
+from heliofringe.formats.facet_meshes import FacetMesh, facet_meshes, faithful_spfs
 from heliofringe.formats.files import write_text
 from heliofringe.formats.paint_export import write_deflectometry
 from heliofringe.formats.placements import facet_placements, site_placements
@@ -23,12 +23,13 @@ from heliofringe.formats.tonatiuh import write_tonatiuh
 from heliofringe.formats.tonatiuh_pp import scene_text, write_meshes
 from heliofringe.jobs._common import AnyPath, as_measurement, working
 from heliofringe.measurement.resampling import MOST_SPFS
-from heliofringe.measurement.result import Measurement
+from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.tracing.scene import Scene
 from heliofringe.workers import Progress
 
 Format = Literal["csv", "points", "ply", "paint", "soltrace", "tonatiuh", "tonatiuh++"]
 _SIMULATORS = ("soltrace", "tonatiuh", "tonatiuh++")
+_MOST_FACET_NODES = 10_000_000
 _MOST_NODES = 50_000_000
 
 
@@ -38,6 +39,7 @@ class Export:
 
     path: Path
     facets: tuple[int, ...]
+    spfs: int
     warnings: tuple[str, ...]
 
     def __fspath__(self) -> str:
@@ -50,12 +52,13 @@ def export(
     *,
     format: Format = "csv",
     facets: Sequence[int] | None = None,
-    spfs: int = 48,
+    spfs: int | None = None,
     sampling: Literal["mean", "point"] = "mean",
     canting: Literal["measured", "design"] = "measured",
     surface_files: Literal["fed", "sht"] = "fed",
     time: datetime | str | None = None,
     sun_direction: Sequence[float] | None = None,
+    target: str | None = None,
     aim_uv_m: Sequence[float] = (0.0, 0.0),
     settings: FluxSettings | None = None,
     threads: int | None = None,
@@ -64,13 +67,14 @@ def export(
     """Write the `facets` with these numbers, or all that were seen, at `spfs` samples per side.
 
     For a simulator `out` is a folder, and the heliostat tracks the sun as in `flux`; of the `settings`,
-    those of the sun and the mirror are used. For the other formats `out` is a file.
+    those of the sun and the mirror are used. For the other formats `out` is a file. `spfs` is 48 unless
+    it is given, or a simulator needs more to show the same spot.
     """
     _check_choice("format", format, get_args(Format))
     _check_choice("sampling", sampling, ("mean", "point"))
     _check_choice("canting", canting, ("measured", "design"))
     _check_choice("surface files", surface_files, ("fed", "sht"))
-    if not 1 <= spfs <= MOST_SPFS:
+    if spfs is not None and not 1 <= spfs <= MOST_SPFS:
         raise InputError(f"must be from 1 to {MOST_SPFS}, not {spfs}", place="spfs")
     if surface_files != "fed" and format != "soltrace":
         raise InputError(f"only the soltrace format has them, and this is {format}", place="surface files")
@@ -79,17 +83,14 @@ def export(
     if source is not None and out.exists() and out.samefile(source):
         raise InputError("is the measurement itself; choose another name for the export", file=out)
     with blame(source):
-        measurement = _chosen(whole, facets, canting)
+        measurement = _chosen(whole, facets, canting, target)
     numbers = tuple((np.flatnonzero(measurement.seen) + 1).tolist())
     sunlit = time is not None or sun_direction is not None
     warnings = tuple(_warnings(whole, format, facets, canting, sunlit, settings))
-    shape = (spfs + 1, spfs + 1)
-    if format == "soltrace":
-        shape = node_shape(measurement.heliostat.facet_size_m, spfs, f".{surface_files}")
-    if (nodes := len(numbers) * shape[0] * shape[1]) > _MOST_NODES:
-        raise InputError(f"gives {nodes:,} points, and the limit is {_MOST_NODES:,}; take fewer facets", place="spfs")
 
     with working(threads, progress) as workers:
+        spfs = spfs or (faithful_spfs(measurement) if format in _SIMULATORS else 48)
+        shape = _node_shape(measurement, format, spfs, surface_files)
         meshes = facet_meshes(measurement, spfs, sampling, shape, workers)
         if format == "csv":
             write_surfaces(out, measurement.resampled(spfs, sampling=sampling), [number - 1 for number in numbers])
@@ -113,14 +114,14 @@ def export(
             scene = None
             if sunlit or format == "soltrace":
                 scene, conditions = _sunlit_scene(measurement, source, time, sun_direction, aim_uv_m, settings)
-                summary |= conditions
+                summary |= {**conditions, "target": target}
             if format == "soltrace":
                 assert scene is not None
                 with staged(out, summary) as folder:
                     write_measured_project(folder / "scene.stinput", scene, meshes, f".{surface_files}")
             else:
                 _write_for_tonatiuh(out, summary, measurement, meshes, scene, settings)
-    return Export(out, numbers, warnings)
+    return Export(out, numbers, spfs, warnings)
 
 
 def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
@@ -128,7 +129,22 @@ def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
         raise InputError(f"must be one of {', '.join(choices)}, not {value!r}", place=name)
 
 
-def _chosen(measurement: Measurement, facets: Sequence[int] | None, canting: str) -> Measurement:
+def _node_shape(measurement: Measurement, format: Format, spfs: int, surface_files: str) -> tuple[int, int]:
+    rows = columns = spfs + 1
+    if format == "soltrace":
+        rows, columns = node_shape(measurement.heliostat.facet_size_m, spfs, f".{surface_files}")
+    # The cells of the csv format are made for all facets at once.
+    facets = measurement.heliostat.facet_count if format == "csv" else int(measurement.seen.sum())
+    for count, most, where in (
+        (rows * columns, _MOST_FACET_NODES, "on a facet"),
+        (facets * rows * columns, _MOST_NODES, "in all"),
+    ):
+        if count > most:
+            raise InputError(f"{spfs} gives {count:,} points {where}, and the limit is {most:,}", place="spfs")
+    return rows, columns
+
+
+def _chosen(measurement: Measurement, facets: Sequence[int] | None, canting: str, target: str | None) -> Measurement:
     """The facets that are not wanted count as unseen."""
     heliostat, wanted = measurement.heliostat, measurement.seen
     if facets is not None:
@@ -141,7 +157,8 @@ def _chosen(measurement: Measurement, facets: Sequence[int] | None, canting: str
                 raise InputError(f"{number} was not seen, so it has no surface", place="facet")
         wanted = np.isin(np.arange(heliostat.facet_count) + 1, facets)
     normals = heliostat.design_normals if canting == "design" else measurement.canting_normals
-    return replace(measurement, canting_normals=np.where(wanted[:, None], normals, np.nan))
+    receiver = measurement.target if target is None else named_target(measurement.targets, target)
+    return replace(measurement, canting_normals=np.where(wanted[:, None], normals, np.nan), target=receiver)
 
 
 def _warnings(
@@ -207,11 +224,13 @@ def _write_for_tonatiuh(
     if scene is not None:
         origin, outer = site_placements(measurement, scene.sun.direction, np.array(summary["aim_uv_m"], float))
         placements, summary = outer + placements, summary | {"origin_m": origin}
-    with staged(out, summary) as folder:
-        if summary["file_format"] == "tonatiuh":
+    if summary["file_format"] == "tonatiuh":
+        with staged(out, summary) as folder:
             write_tonatiuh(folder, meshes, placements)
-            return
-        if scene is not None:
-            sizes = measurement.heliostat.facet_size_m, measurement.target.size_m
-            write_text(folder / "scene.tnhpp", scene_text(placements, *sizes, scene.sun.direction, settings))
+        return
+    sizes = measurement.heliostat.facet_size_m, measurement.target.size_m
+    text = None if scene is None else scene_text(placements, *sizes, scene.sun.direction, settings)
+    with staged(out, summary) as folder:
         write_meshes(folder, meshes, placements)
+        if text is not None:
+            write_text(folder / "scene.tnhpp", text)
