@@ -12,8 +12,9 @@ from heliofringe.formats.files import write_new_files
 from heliofringe.formats.images import encode_tiff
 from heliofringe.formats.tables import write_columns
 from heliofringe.formats.toml_text import dump_toml
-from heliofringe.fringes.patterns import AXES
+from heliofringe.fringes.patterns import AXES, Fringes
 from heliofringe.geometry.frames import angle_between
+from heliofringe.simulation.mirror import VirtualHeliostat
 from heliofringe.simulation.night import SCREEN_CORNERS_PX, Night
 
 _FRAME = "{axis}{level}_{step}.tif"
@@ -25,8 +26,11 @@ def write_simulated_capture(folder: Path, night: Night) -> None:
         for recording, frames in night.render().items()
         for (axis, level, step), frame in frames.items()
     }
-    write_new_files(folder, {**files, FILE_NAME: dump_toml(_description(night)).encode()})
-    mirror = night.mirror
+    write_new_files(folder, {**files, FILE_NAME: dump_toml(describe_night(night)).encode()})
+    write_truth(folder, night.mirror)
+
+
+def write_truth(folder: Path, mirror: VirtualHeliostat) -> None:
     columns = {
         "facet": (np.arange(1, mirror.design.facet_count + 1), "%d"),
         **{f"n{axis}": (mirror.canting_normals[:, index], "%.9f") for index, axis in enumerate("xyz")},
@@ -35,7 +39,12 @@ def write_simulated_capture(folder: Path, night: Night) -> None:
     write_columns(folder / "truth" / "facets.csv", columns)
 
 
-def _description(night: Night) -> dict[str, Any]:
+def fringes_table(fringes: Fringes) -> dict[str, Any]:
+    return {"steps": fringes.steps, "periods_x": list(fringes.periods[0]), "periods_y": list(fringes.periods[1])}
+
+
+def describe_night(night: Night) -> dict[str, Any]:
+    """The tables of its capture.toml."""
     design, lens, target = night.mirror.design, night.camera.lens, night.target
     heliostat = {
         "id": design.id,
@@ -46,6 +55,10 @@ def _description(night: Night) -> dict[str, Any]:
         "focal_length_m": design.focal_length_m,
         "facet_focal_length_m": design.facet_focal_length_m,
     }
+    if design.mount.pivot_offset_m:
+        heliostat["pivot_offset_m"] = design.mount.pivot_offset_m
+    if design.mount.kind == "tilt-roll":
+        heliostat.update(mount=design.mount.kind, axis_azimuth_deg=design.mount.axis_azimuth_deg)
     pitches = np.diff(design.column_x_m), -np.diff(design.row_y_m)
     gaps = [
         np.unique((pitch - side).round(9)).tolist() or [0.0]
@@ -67,11 +80,7 @@ def _description(night: Night) -> dict[str, Any]:
             "bit_depth": night.sensor.bit_depth,
             **(calibration if night.calibrated else {}),
         },
-        "fringes": {
-            "steps": night.fringes.steps,
-            "periods_x": night.fringes.periods[0],
-            "periods_y": night.fringes.periods[1],
-        },
+        "fringes": fringes_table(night.fringes),
         "screen": {"images": f"screen/{_FRAME}", "target_corners_px": SCREEN_CORNERS_PX.tolist()}
         if night.screen_photos
         else {"image_corners_m": night.projector.image_corners_m.tolist()},

@@ -8,7 +8,7 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.camera import Camera
-from heliofringe.geometry.frames import normals_from_slopes, shortest_rotation, upright_frame
+from heliofringe.geometry.frames import normals_from_slopes, shortest_rotation
 from heliofringe.geometry.grids import corners
 from heliofringe.geometry.homography import apply_homography, fit_homography
 from heliofringe.geometry.target import Target
@@ -26,14 +26,17 @@ class Sight:
     gain: Array  # (rows, columns) the share of the target's brightness that arrives
 
 
-def sight_in_mirror(mirror: VirtualHeliostat, normal: Array, camera: Camera, sensor: Sensor, target: Target) -> Sight:
-    pixels = sensor.subpixels(_SPLIT)
+def sight_in_mirror(
+    mirror: VirtualHeliostat, normal: Array, camera: Camera, sensor: Sensor, target: Target, *, split: int = _SPLIT
+) -> Sight:
+    pixels = sensor.subpixels(split)
     coordinates, gain = np.zeros_like(pixels), np.zeros(pixels.shape[:2])
-    frame, size = upright_frame(normal), mirror.design.facet_size_m
+    mount, size = mirror.design.mount, mirror.design.facet_size_m
+    frame = mount.frame(normal)
     for facet in np.flatnonzero(mirror.present):
-        origin = mirror.centre_m + frame @ mirror.design.facet_centres_m[facet]
+        origin = mount.origin(mirror.centre_m, normal) + frame @ mirror.design.facet_centres_m[facet]
         axes = frame @ shortest_rotation(mirror.canting_normals[facet])
-        outline = (camera.project(origin + corners(size) @ axes[:, :2].T) + 0.5) * _SPLIT
+        outline = (camera.project(origin + corners(size) @ axes[:, :2].T) + 0.5) * split
         (left, top), (right, bottom) = (
             (outline.min(axis=0) - 8).astype(int).clip(0),
             (outline.max(axis=0) + 8).astype(int).clip(0),
@@ -67,8 +70,7 @@ def render_fringes(
     """Frames by (axis, level, step)."""
     lit = sight.gain > 0
     fractions = projector.fractions(sight.coordinates[lit]).astype(np.float32)
-    falloff = 1 - 0.5 * np.sum((fractions - 0.5) ** 2, axis=1)
-    gain = sight.gain[lit] * falloff * np.all((fractions >= 0) & (fractions <= 1), axis=1)
+    gain = sight.gain[lit] * projector_gain(fractions)
     light, frames = np.zeros(lit.shape, np.float32), {}
     for axis, level in fringes.sequences:
         for step in range(fringes.steps):
@@ -76,6 +78,12 @@ def render_fringes(
             light[lit] = lamp * gain * projector.light(fringes.brightness(axis, level, step, fractions[:, axis]))
             frames[axis, level, step] = sensor.record(light, random)
     return frames
+
+
+def projector_gain(fractions: Array) -> Array:
+    """The light falls off towards the image's corners, and ends at its edges."""
+    falloff = 1 - 0.5 * np.sum((fractions - 0.5) ** 2, axis=-1)
+    return falloff * np.all((fractions >= 0) & (fractions <= 1), axis=-1)
 
 
 def render_spot(sight: Sight, flux: Array, target: Target, sensor: Sensor, random: np.random.Generator) -> Array:

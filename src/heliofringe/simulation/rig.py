@@ -23,7 +23,12 @@ class Projector:
         return 0.5 + centred * (1 + self.distortion * np.sum(centred**2, axis=-1, keepdims=True))
 
     def light(self, pattern: Array) -> Array:
-        return 0.02 + 0.98 * pattern**self.gamma
+        return projector_light(pattern, self.gamma)
+
+
+def projector_light(pattern: Array, gamma: float) -> Array:
+    """Even black gives some."""
+    return 0.02 + 0.98 * pattern**gamma
 
 
 @dataclass(frozen=True)

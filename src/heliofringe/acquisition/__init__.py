@@ -1,0 +1,1 @@
+"""The camera, the projector and the sequence that records a night."""

@@ -1,0 +1,45 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from heliofringe import jobs
+from heliofringe.cli import options
+
+_RESUME = "Run the same command again to go on; all that was recorded is kept."
+
+
+def capture(
+    out: Annotated[Path, Option("--out", "-o", help="Folder for the night, with one capture for each heliostat.")],
+    rig: Annotated[Path | None, Argument(metavar="[RIG.toml]", help="The rig profile.")] = None,
+    plan: Annotated[Path | None, Argument(metavar="[PLAN.toml]", help="The night plan.")] = None,
+    simulate: Annotated[
+        bool, Option("--simulate", help="Rehearse on the virtual rig. Without RIG and PLAN, OUT is one sample capture.")
+    ] = False,
+    only: Annotated[list[str] | None, Option(metavar="ID", help="Record just this heliostat; may be repeated.")] = None,
+    threads: options.Threads = None,
+) -> None:
+    """Record heliostats at night, or go on with a night that was interrupted."""
+    try:
+        outcomes = jobs.capture(rig, plan, out=out, simulate=simulate, only=only or (), threads=threads)
+    except (KeyboardInterrupt, OSError) as error:
+        print(
+            f"\nStopped. {_RESUME}" if isinstance(error, KeyboardInterrupt) else f"error: {error}. {_RESUME}",
+            file=sys.stderr,
+        )
+        raise Exit(1) from None
+    left = [outcome for outcome in outcomes if not outcome.finished]
+    print(f"{len(outcomes) - len(left)} of {len(outcomes)} captures are finished in {out}")
+    if left:
+        print(
+            *(f"not finished: {outcome.heliostat}: {outcome.note}" for outcome in left),
+            _RESUME,
+            sep="\n",
+            file=sys.stderr,
+        )
+        raise Exit(1)
+
+
+def register(app: Typer) -> None:
+    app.command()(capture)

@@ -1,0 +1,116 @@
+"""The commands around a night's capture."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from heliofringe import jobs
+from heliofringe.cli import options
+from heliofringe.cli.groups import calibrators
+from heliofringe.cli.terminal import conclude
+from heliofringe.errors import InputError
+
+RigFile = Annotated[Path, Argument(metavar="RIG.toml", help="The rig profile.")]
+_MOST_NONLINEARITY = 0.02
+
+
+def devices(
+    producer: Annotated[
+        Path | None, Option(help="A GenTL producer's .cti file.", show_default="all on GENICAM_GENTL64_PATH")
+    ] = None,
+) -> None:
+    """List the producers, cameras and monitors."""
+    found = jobs.list_devices(producer=producer)
+    for path in found.producers:
+        print(f"producer {path}")
+    for camera in found.cameras:
+        print(f"camera {camera.serial_number}: {camera.model}")
+    for number, (width, height) in enumerate(found.monitors_px, start=1):
+        print(f"monitor {number}: {width} × {height} px")
+    if found.problems:
+        raise InputError("; and ".join(dict.fromkeys(found.problems)))
+
+
+def plan(
+    rig: RigFile,
+    plan: Annotated[Path, Argument(metavar="PLAN.toml", help="The night plan.")],
+    out: Annotated[Path | None, Option("--out", "-o", help="Also write the table as this CSV file.")] = None,
+) -> None:
+    """Show how each heliostat will be turned, and what to expect of it."""
+    for row in jobs.plan_night(rig, plan, out):
+        if row["pose"] == 1:
+            pixel = "unknown without focal_px" if row["pixel_mm"] is None else f"{row['pixel_mm']:.1f} mm"
+            print(
+                f"{row['heliostat']}: coverage {row['coverage']:.0%}; "
+                f"periods {row['periods_x']} by {row['periods_y']}; "
+                f"pixel {pixel}; slope noise {row['slope_noise_mrad']:.3f} mrad"
+            )
+            if row["warnings"]:
+                print(f"  warning: {row['warnings']}")
+        print(
+            f"  pose {row['pose']}: azimuth {row['azimuth_deg']:.3f}°, elevation {row['elevation_deg']:.3f}°; "
+            f"{row['pose_coverage']:.0%} of the mirror sees the target"
+        )
+
+
+def live(
+    rig: RigFile,
+    out: Annotated[Path, Option("--out", "-o", help="Folder for the frames saved with the s key.")] = Path(),
+    projector: Annotated[bool, Option(help="Light the target with the projector.")] = True,
+) -> None:
+    """Aim and focus the camera. Saturated pixels show red."""
+    jobs.live_view(rig, out, projector=projector)
+
+
+def patterns(
+    out: options.OutFolder,
+    rig: Annotated[Path | None, Argument(metavar="[RIG.toml]", help="For its fringes, size and response.")] = None,
+    size_px: Annotated[
+        tuple[int, int] | None, Option(metavar="WIDTH HEIGHT", help="The projector's own.", show_default="1920 1080")
+    ] = None,
+) -> None:
+    """Write the fringes as image files, for use with any projector and camera."""
+    written = jobs.write_patterns(out, rig=rig, size_px=size_px)
+    conclude([f"Show these {len(written)} images full screen and unscaled, and photograph each."], [], out)
+
+
+def screen(rig: RigFile, out: options.OutFolder) -> None:
+    """Photograph the fringes on the target, for `calibrate screen`."""
+    conclude([], [], jobs.record_screen(rig, out))
+
+
+def spot(rig: RigFile, out: options.OutFolder) -> None:
+    """By day, photograph a heliostat's spot and its background, and add them to spots.toml."""
+    from heliofringe.formats.spots_toml import read_spots
+
+    path = jobs.record_spot(rig, out)
+    try:
+        conclude([f"Spots so far: {len(read_spots(path))}."], [], path)
+    except InputError as error:
+        conclude([], [f"before `compare`: {error}"], path)
+
+
+def response(
+    rig: RigFile, out: Annotated[Path, Option("--out", "-o", help="The file to write.")] = Path("response.toml")
+) -> None:
+    """Measure the projector's grey response, with the camera looking at the target or at its reflection."""
+    quality = jobs.calibrate_response(rig, out)
+    before, after = quality["nonlinearity_before"], quality["nonlinearity_after"]
+    verdict = [
+        f"Gamma {quality['gamma']:.2f}. The light is off a straight line by {before:.1%}, and by {after:.1%} "
+        "when compensated.",
+        "Name the file as [projector] response in the rig profile.",
+    ]
+    unsteady = "the response is not repeatable; let the lamp warm up, and switch off the projector's dynamic contrast"
+    conclude(verdict, [unsteady] if after > _MOST_NONLINEARITY else [], out)
+
+
+def register(app: Typer) -> None:
+    group = Typer(
+        help="Plan a night, set the devices up, and photograph the target.", no_args_is_help=True, rich_markup_mode=None
+    )
+    for command in (devices, plan, live, patterns, screen, spot):
+        group.command()(command)
+    app.add_typer(group, name="rig")
+    calibrators.command()(response)

@@ -1,0 +1,214 @@
+"""The rig profile, version 1: the devices at a tower, and the tables that all its captures share."""
+
+import string
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, StrictBool, model_validator
+
+from heliofringe.calibration.response import Response
+from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
+from heliofringe.errors import InputError
+from heliofringe.formats.calibration_files import with_calibrations
+from heliofringe.formats.capture_schema import CameraTable, Periods, ScreenTable, SiteTable, SurveyTable
+from heliofringe.formats.files import resolve
+from heliofringe.formats.response_toml import read_response
+from heliofringe.formats.toml_tables import (
+    Count,
+    FileName,
+    ImageCorners,
+    NotNegative,
+    Positive,
+    Table,
+    TargetTable,
+    TomlSource,
+    together,
+)
+from heliofringe.fringes.patterns import Fringes
+from heliofringe.fringes.temporal import is_absolute
+from heliofringe.geometry.target import Target
+
+FORMAT = 1
+PLACEHOLDERS = ("id", "pose", "azimuth_deg", "elevation_deg", "camera_azimuth_deg", "camera_elevation_deg")
+MOST_SIDE_PX = 16384
+_SHARED_TABLES = ("site", "target", "camera", "screen", "survey")
+_CALIBRATE_SCREEN = "run `heliofringe calibrate screen`, and list its file in `calibrations`"
+_NOT_FOR_A_RIG = {
+    ("screen", "images"): _CALIBRATE_SCREEN,
+    ("screen", "phase_mrad_per_mm"): _CALIBRATE_SCREEN,
+    ("camera", "rotation_rad"): "the camera's direction is found from the images",
+    ("camera", "rectified"): "frames are kept as the camera sends them",
+}
+
+
+def _command(words: list[str]) -> list[str]:
+    for place, word in enumerate(words):
+        for _, name, form, conversion in string.Formatter().parse(word):
+            if name is not None and (name not in PLACEHOLDERS or form or conversion):
+                raise ValueError(f"{word!r} may hold only {', '.join(f'{{{each}}}' for each in PLACEHOLDERS)}")
+            if name is not None and place == 0:
+                raise ValueError("the first word names the program, and cannot hold a placeholder")
+    return words
+
+
+def _region(region: list[int]) -> list[int]:
+    if min(region[2:]) < 32:
+        raise ValueError("give left, top, width and height, of at least 32 × 32 px")
+    return region
+
+
+def _absolute(periods: list[float]) -> list[float]:
+    if not is_absolute(periods):
+        raise ValueError("these periods repeat within the image; begin with one below 1, such as 0.9")
+    return periods
+
+
+Seconds = Annotated[Positive, Field(le=600)]
+Pixels = Annotated[Count, Field(ge=0, le=MOST_SIDE_PX)]
+Command = Annotated[list[Annotated[str, Field(pattern=r"^[^\x00]*$")]], Field(min_length=1), AfterValidator(_command)]
+
+
+class DeviceTable(Table):
+    producer: FileName | None = None
+    serial_number: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    pixel_format: str | None = None
+    region_px: Annotated[list[Pixels], Field(min_length=4, max_length=4), AfterValidator(_region)] | None = None
+    exposure_s: Annotated[Positive, Field(le=60)] | None = None
+    longest_exposure_s: Annotated[Positive, Field(le=60)] = 2.0
+    gain: NotNegative | None = None
+    average: Annotated[Count, Field(ge=1, le=256)] = 1
+    software_trigger: StrictBool = True
+    timeout_s: Seconds = 2.0
+    retries: Annotated[Count, Field(ge=0, le=100)] = 4
+
+
+class ProjectorTable(Table):
+    monitor: Annotated[Count, Field(ge=1)] | None = None
+    size_px: Annotated[list[Annotated[Pixels, Field(ge=64)]], Field(min_length=2, max_length=2)] | None = None
+    response: FileName | None = None
+    refresh_hz: Annotated[Positive, Field(ge=10, le=1000)] = 60.0
+    least_delay_s: Annotated[NotNegative, Field(le=60)] = 0.0
+    longest_delay_s: Annotated[Positive, Field(le=60)] = 1.5
+
+
+class PatternTable(Table):
+    steps: Annotated[Count, Field(ge=3, le=64)] = 4
+    periods_x: Annotated[Periods, AfterValidator(_absolute)] | None = None
+    periods_y: Annotated[Periods, AfterValidator(_absolute)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        together(self, "periods_x", "periods_y")
+        return self
+
+    def build(self, along_x: tuple[float, ...] = (0.9, 8.0), along_y: tuple[float, ...] = (0.9, 8.0)) -> Fringes:
+        """The periods passed in serve where the table has none."""
+        return Fringes(self.steps, (tuple(self.periods_x or along_x), tuple(self.periods_y or along_y)))
+
+
+class MoverTable(Table):
+    command: Command | None = None
+    release_command: Command | None = None
+    timeout_s: Annotated[Positive, Field(le=3600)] = 300.0
+    settle_s: Annotated[NotNegative, Field(le=600)] = 5.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.release_command is not None and self.command is None:
+            raise ValueError("`release_command` also needs `command`")
+        return self
+
+
+class ChecksTable(Table):
+    least_modulation: Annotated[NotNegative, Field(le=0.5)] = 0.03
+    most_saturated: Annotated[NotNegative, Field(le=1)] = 0.01
+    least_coverage: Annotated[NotNegative, Field(le=1)] = 0.6
+    most_movement_mrad: Positive = 0.1
+    most_light_change: Positive = 0.04
+    retakes: Annotated[Count, Field(ge=0, le=20)] = 2
+
+
+class SpotsTable(Table):
+    target_corners_px: ImageCorners | None = None
+
+
+class DevicesDocument(Table):
+    """Enough for the commands that come before the survey and the calibrations."""
+
+    format: Literal[1]
+    calibrations: list[FileName] = Field(default=[])
+    device: DeviceTable = DeviceTable()
+    projector: ProjectorTable = ProjectorTable()
+    fringes: PatternTable = PatternTable()
+    mover: MoverTable = MoverTable()
+    checks: ChecksTable = ChecksTable()
+    spots: SpotsTable = SpotsTable()
+    site: Any = None
+    target: Any = None
+    camera: Any = None
+    screen: Any = None
+    survey: Any = None
+
+
+class _MountedCameraTable(CameraTable):
+    bit_depth: Annotated[Count, Field(ge=6, le=32)] = 12  # the camera's own takes its place
+
+
+class _RigDocument(DevicesDocument):
+    site: SiteTable | None = None
+    target: TargetTable
+    camera: _MountedCameraTable
+    screen: ScreenTable
+    survey: SurveyTable = SurveyTable()
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    path: Path
+    tables: DevicesDocument
+
+    @property
+    def producer(self) -> Path | None:
+        name = self.tables.device.producer
+        return None if name is None else resolve(self.path.parent, name)
+
+    def response(self) -> Response | None:
+        name = self.tables.projector.response
+        return None if name is None else read_response(resolve(self.path.parent, name))
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    profile: Profile
+    target: Target
+    camera: CameraTable
+    screen: ScreenMap
+    shared: dict[str, Any]  # tables for each capture.toml, with the calibrations merged in
+
+
+def read_profile(path: Path) -> Profile:
+    return Profile(path, TomlSource.read(path).validated(DevicesDocument, FORMAT))
+
+
+def read_rig(path: Path) -> Rig:
+    return rig_from(TomlSource.read(path), path)
+
+
+def rig_from(source: TomlSource, path: Path) -> Rig:
+    source = with_calibrations(source, path)
+    document = source.validated(_RigDocument, FORMAT)
+    for (table, key), advice in _NOT_FOR_A_RIG.items():
+        if getattr(getattr(document, table), key):
+            raise InputError(f"cannot be used in a rig profile; {advice}", file=path, place=f"[{table}] {key}")
+    screen = _screen_map(document.screen)
+    shared = {name: source.data[name] for name in _SHARED_TABLES if name in source.data}
+    return Rig(Profile(path, document), document.target.build(), document.camera, screen, shared)
+
+
+def _screen_map(table: ScreenTable) -> ScreenMap:
+    if table.grid_x is None or table.grid_y is None:
+        return screen_from_corners(np.array(table.image_corners_m))
+    points = np.array(table.grid_points_m).reshape(len(table.grid_y), len(table.grid_x), -1)
+    return screen_from_grid(np.array(table.grid_x), np.array(table.grid_y), points)

@@ -1,0 +1,20 @@
+"""The `rig live` job."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from heliofringe.acquisition.hardware import open_camera, open_station
+from heliofringe.acquisition.live import run_live_view
+from heliofringe.formats.rig_toml import read_profile
+from heliofringe.jobs._common import AnyPath
+
+
+def live_view(rig: AnyPath, out: AnyPath = ".", *, projector: bool = True, say: Callable[[str], None] = print) -> None:
+    """Show what the camera sees until the window is closed. Frames that the operator saves go to `out`."""
+    profile = read_profile(Path(rig))
+    if projector:
+        with open_station(profile, None) as station:
+            run_live_view(station.camera, station.display, profile.tables, Path(out), say)
+    else:
+        with open_camera(profile) as camera:
+            run_live_view(camera, None, profile.tables, Path(out), say)

@@ -1,0 +1,30 @@
+"""The `rig screen` job."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from heliofringe.acquisition.hardware import open_station
+from heliofringe.acquisition.takes import prepare, record_take
+from heliofringe.errors import InputError
+from heliofringe.formats.files import make_folder, write_text
+from heliofringe.formats.rig_toml import read_profile
+from heliofringe.formats.simulated import fringes_table
+from heliofringe.formats.toml_text import dump_toml
+from heliofringe.jobs._common import AnyPath, working
+
+
+def record_screen(rig: AnyPath, out: AnyPath, *, say: Callable[[str], None] = print) -> Path:
+    """Photograph the fringes on the target, into the new or empty folder `out`, for `calibrate_screen`."""
+    profile, out = read_profile(Path(rig)), Path(out)
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError("is not an empty folder, and frames are never overwritten", file=out)
+    fringes = profile.tables.fringes.build()
+    with working(1, None), open_station(profile, profile.response()) as station:
+        make_folder(out)
+        prepare(station, say)
+        verdict = record_take(station, fringes, out)
+    if verdict.problems:
+        raise InputError(f"{'; '.join(verdict.problems)}. Record them again, into another folder", file=out)
+    write_text(out / "screen-photos.toml", dump_toml({"format": 1, "fringes": fringes_table(fringes)}))
+    say(f"  The photos are good: {verdict}.")
+    return out
