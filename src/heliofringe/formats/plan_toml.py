@@ -10,7 +10,7 @@ from pydantic import Field
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.capture_schema import HeliostatTable
-from heliofringe.formats.capture_toml import _check_layout
+from heliofringe.formats.capture_toml import check_layout
 from heliofringe.formats.files import folded, safe_name
 from heliofringe.formats.rig_toml import Rig
 from heliofringe.formats.toml_tables import NotNegative, Pair, Positive, Table, TomlSource, Vector
@@ -83,7 +83,7 @@ def _check(entry: Entry, rig: Rig) -> None:
     """What `measure` would refuse in the morning."""
     camera, fringes = CameraSetup(np.array(rig.camera.position_m), None), rig.profile.tables.fringes.build()
     try:
-        _check_layout(Capture(None, rig.target, entry.heliostat, entry.centre_m, camera, fringes, rig.screen, ()))
+        check_layout(Capture(None, rig.target, entry.heliostat, entry.centre_m, camera, fringes, rig.screen, ()))
     except InputError as error:
         if error.place.startswith("[heliostat]"):
             error.file, error.place = entry.file, error.place.replace("[heliostat]", f"{entry.place},")

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from heliofringe.calibration.response import Response
-from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
+from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.errors import InputError
 from heliofringe.formats.calibration_files import with_calibrations
 from heliofringe.formats.capture_schema import CameraTable, Periods, ScreenTable, SiteTable, SurveyTable
@@ -202,13 +201,5 @@ def rig_from(source: TomlSource, path: Path) -> Rig:
     for (table, key), advice in _NOT_FOR_A_RIG.items():
         if getattr(getattr(document, table), key):
             raise InputError(f"cannot be used in a rig profile; {advice}", file=path, place=f"[{table}] {key}")
-    screen = _screen_map(document.screen)
     shared = {name: source.data[name] for name in _SHARED_TABLES if name in source.data}
-    return Rig(Profile(path, document), document.target.build(), document.camera, screen, shared)
-
-
-def _screen_map(table: ScreenTable) -> ScreenMap:
-    if table.grid_x is None or table.grid_y is None:
-        return screen_from_corners(np.array(table.image_corners_m))
-    points = np.array(table.grid_points_m).reshape(len(table.grid_y), len(table.grid_x), -1)
-    return screen_from_grid(np.array(table.grid_x), np.array(table.grid_y), points)
+    return Rig(Profile(path, document), document.target.build(), document.camera, document.screen.build(), shared)
