@@ -20,22 +20,27 @@ _MOST_LABELS = 120
 
 
 def canting_figure(measurement: Measurement) -> Figure:
-    heliostat, seen = measurement.heliostat, measurement.seen
+    leans = (measurement.canting_normals - measurement.heliostat.design_normals)[:, :2]
+    return lean_figure(measurement.heliostat, leans, "Lean from the design normal", "canting error")
+
+
+def lean_figure(heliostat: Heliostat, leans: Array, title: str, quantity: str) -> Figure:
+    """Arrows for `leans` (facet, 2) of the normals; NaN for the facets that were not seen."""
+    seen = np.isfinite(leans[:, 0])
     figure = _figure_for(heliostat, panels=1, height=6.0)
     axes = figure.subplots()
-    error = 1e3 * measurement.canting_error
+    error = 1e3 * np.hypot(*leans.T)
     largest = max(float(np.nanmax(error)), 0.01)
     colours = colormaps["cividis_r"].with_extremes(bad=_UNSEEN)
     tiles = PolyCollection(
         _outlines(heliostat), array=np.ma.masked_invalid(error), cmap=colours, clim=(0, largest), alpha=0.75
     )
     axes.add_collection(tiles)
-    figure.colorbar(tiles, label="canting error (mrad)")
-    lean = 1e3 * (measurement.canting_normals - heliostat.design_normals)[seen, :2]
+    figure.colorbar(tiles, label=f"{quantity} (mrad)")
     scale = largest / (0.48 * heliostat.facet_size_m.min())
     arrows = axes.quiver(
         *heliostat.facet_centres_m[seen, :2].T,
-        *lean.T,
+        *1e3 * leans[seen].T,
         angles="xy",
         scale_units="xy",
         scale=scale,
@@ -45,21 +50,26 @@ def canting_figure(measurement: Measurement) -> Figure:
     )
     key = float(f"{largest:.1g}")
     axes.quiverkey(arrows, 0.8, 1.025, key, f"{key:g} mrad", labelpos="E")
-    axes.set_title("Lean from the design normal", loc="left")
+    axes.set_title(title, loc="left")
     _label_facets(axes, heliostat, [str(number + 1) for number in range(heliostat.facet_count)])
     _finish(axes, heliostat)
     return figure
 
 
 def slope_figure(measurement: Measurement) -> Figure:
-    figure = _figure_for(measurement.heliostat, panels=2)
-    errors = 1e3 * measurement.slope_errors
+    return slope_maps_figure(measurement.heliostat, measurement.slope_errors, "Slope error", "slope less design")
+
+
+def slope_maps_figure(heliostat: Heliostat, slopes: Array, title: str, quantity: str) -> Figure:
+    """Of `slopes` (facet, row, column, 2)."""
+    figure = _figure_for(heliostat, panels=2)
+    errors = 1e3 * slopes
     limit = _limit(errors)
     panels = figure.subplots(1, 2)
     for axis, axes in enumerate(panels):
-        image = _draw_maps(axes, measurement.heliostat, errors[..., axis], cmap="RdBu_r", vmin=-limit, vmax=limit)
-        axes.set_title(f"Slope error along {'xy'[axis]}")
-    figure.colorbar(image, ax=panels, label="slope less design (mrad)", extend="both")
+        image = _draw_maps(axes, heliostat, errors[..., axis], cmap="RdBu_r", vmin=-limit, vmax=limit)
+        axes.set_title(f"{title} along {'xy'[axis]}")
+    figure.colorbar(image, ax=panels, label=f"{quantity} (mrad)", extend="both")
     return figure
 
 

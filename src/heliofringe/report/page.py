@@ -61,10 +61,14 @@ class Findings:
 
 
 def render_page(title: str, findings: Findings, *, simulated: bool = False) -> str:
+    return render_template("page.html", title=title, findings=findings, simulated=simulated)
+
+
+def render_template(name: str, **values: object) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    return template.render(title=title, findings=findings, simulated=simulated, version=__version__)
+    template = environment.from_string(files(__package__).joinpath(name).read_text(encoding="utf-8"))
+    return template.render(**values, version=__version__)
 
 
 def new_figure(width: float = 11.0, height: float = 4.6, *, right: float = 1.0) -> Figure:

@@ -62,6 +62,14 @@ def slant_range_m(measurement: Measurement) -> float:
     return float(np.linalg.norm(measurement.target.centre_m - measurement.centre_m))
 
 
+def focus_doubts(measurement: Measurement, focal_length_m: float | None) -> tuple[str, ...]:
+    """A warning if spherical canting of this focal length would not focus near the target."""
+    distance = slant_range_m(measurement)
+    if focal_length_m is None or measurement.heliostat.facet_count == 1 or 0.8 < focal_length_m / distance < 1.25:
+        return ()
+    return (f"The canting is for a focal length of {focal_length_m:.1f} m, and the target is {distance:.1f} m away.",)
+
+
 def check_light(settings: FluxSettings) -> None:
     if not settings.irradiance_w_m2 * settings.reflectivity > 0:
         raise InputError("a study needs light, so neither can be zero", place="irradiance and reflectivity")

@@ -14,9 +14,9 @@ from heliofringe.measurement.result import Measurement
 from heliofringe.studies.receiver import (
     Suns,
     check_light,
+    focus_doubts,
     received_power,
     receiver_width,
-    slant_range_m,
     spot_on_square,
     whole_spot_grid,
 )
@@ -131,11 +131,7 @@ def _changed(measurement: Measurement, change: Change) -> Measurement:
 
 
 def _doubts(measurement: Measurement) -> tuple[str, ...]:
-    focal_length, distance = measurement.heliostat.focal_length_m, slant_range_m(measurement)
-    if measurement.heliostat.facet_count == 1:
-        return ()
-    if focal_length is None:
+    heliostat = measurement.heliostat
+    if heliostat.focal_length_m is None and heliostat.facet_count > 1:
         return ("The design has no focal length, so canting errors count from a flat heliostat, at any distance.",)
-    if not 0.8 < focal_length / distance < 1.25:
-        return (f"The design is canted for {focal_length:.1f} m, and the target is {distance:.1f} m away.",)
-    return ()
+    return focus_doubts(measurement, heliostat.focal_length_m)

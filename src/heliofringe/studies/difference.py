@@ -1,0 +1,123 @@
+"""What changed between two measurements of one heliostat."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.errors import InputError
+from heliofringe.geometry.frames import azimuth_elevation_deg, unit
+from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
+from heliofringe.measurement.resampling import any_in_cell
+from heliofringe.measurement.result import COVERAGE_SPFS, Measurement
+from heliofringe.studies.relative_canting import keeping_the_majority, keeping_the_normal, reference_facet
+
+# Three, not two: among 25 facets, one would often pass two uncertainties by chance.
+COVERAGE_FACTOR = 3.0
+_FEWEST_CELLS = 12
+_SAME_SIZE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """The second measurement less the first. Per-facet values are NaN unless both saw the facet."""
+
+    first: Measurement
+    second: Measurement
+    leans: Array  # (facet, 2) change of the canting normal's x and y
+    uncertainty: Array  # (facet,) of that change; NaN if either measurement states none
+    slopes: Array  # (facet, row, column, 2) change of slope, in the cells that both measured
+    bending: Array  # (facet,) RMS of that change's second-order part
+    ripple: Array  # (facet,) RMS of the rest
+    warnings: tuple[str, ...]
+
+    @property
+    def common(self) -> Array:
+        return np.isfinite(self.leans[:, 0])
+
+    @property
+    def angles(self) -> Array:
+        return np.hypot(*self.leans.T)
+
+    @property
+    def judged(self) -> Array:
+        return np.isfinite(self.uncertainty)
+
+    @property
+    def moved(self) -> Array:
+        return self.angles > np.maximum(COVERAGE_FACTOR * self.uncertainty, 1e-9)
+
+    @property
+    def only_reference_moved(self) -> bool:
+        """A turn of the centre facet shows as the opposite turn of all the others."""
+        apart = np.hypot(*keeping_the_majority(self.leans).T) > COVERAGE_FACTOR * self.uncertainty
+        reference = reference_facet(self.first.heliostat, self.common)
+        return bool(np.count_nonzero(self.moved) > 1 and np.flatnonzero(apart).tolist() == [reference])
+
+    @property
+    def elevations_deg(self) -> tuple[float, float]:
+        """Of the heliostat's normal while it was recorded; NaN where that is not known."""
+        first, second = (
+            azimuth_elevation_deg(unit(poses.sum(axis=0)))[1] if len(poses) else np.nan
+            for poses in (self.first.pose_normals, self.second.pose_normals)
+        )
+        return first, second
+
+
+def compare_measurements(first: Measurement, second: Measurement) -> Difference:
+    one, other = first.heliostat, second.heliostat
+    if (one.rows, one.columns) != (other.rows, other.columns) or not np.allclose(
+        one.facet_size_m, other.facet_size_m, rtol=_SAME_SIZE
+    ):
+        raise InputError(f"this has {_layout(second)}, and the first has {_layout(first)}", place="heliostat")
+    common = first.seen & second.seen
+    if not common.any():
+        raise InputError("no facet was seen in both measurements", place="facets")
+    # Each took its normal from the facets that it saw, and those may differ.
+    leans = keeping_the_normal(one, (second.canting_normals - first.canting_normals)[:, :2])
+    uncertainty = np.hypot(*(_uncertainty(measurement, common) for measurement in (first, second)))
+
+    spfs = min(COVERAGE_SPFS, first.surfaces.spfs, second.surfaces.spfs)
+    before, after = first.resampled(spfs), second.resampled(spfs)
+    filled = any_in_cell(~first.surfaces.measured, spfs) | any_in_cell(~second.surfaces.measured, spfs)
+    slopes = np.where((~filled & common[:, None, None])[..., None], after.slopes - before.slopes, np.nan)
+    bending, ripple = np.array([_bending_and_ripple(before.xy_m, change) for change in slopes]).T
+    difference = Difference(first, second, leans, uncertainty, slopes, bending, ripple, ())
+    return replace(difference, warnings=_doubts(difference))
+
+
+def _layout(measurement: Measurement) -> str:
+    heliostat = measurement.heliostat
+    width, height = heliostat.facet_size_m
+    return f"{heliostat.rows} × {heliostat.columns} facets of {width:g} × {height:g} m"
+
+
+def _uncertainty(measurement: Measurement, common: Array) -> Array:
+    """Against the normal that the common facets define, which adds their mean's error if it is a new one."""
+    stated = np.where(common, measurement.canting_uncertainty, np.nan)
+    if reference_facet(measurement.heliostat, common) is not None or np.array_equal(common, measurement.seen):
+        return stated
+    return np.sqrt(stated**2 + np.nansum(stated**2) / np.count_nonzero(common) ** 2)
+
+
+def _bending_and_ripple(xy: Array, slopes: Array) -> tuple[float, float]:
+    known = np.isfinite(slopes[..., 0])
+    if np.count_nonzero(known) < _FEWEST_CELLS:
+        return np.nan, np.nan
+    smooth = quadric_slopes(fit_quadric(xy[known], slopes[known]), xy[known])
+    bending, ripple = (float(np.sqrt(part.var(axis=0).sum())) for part in (smooth, slopes[known] - smooth))
+    return bending, ripple
+
+
+def _doubts(difference: Difference) -> tuple[str, ...]:
+    first, second, doubts = difference.first.heliostat, difference.second.heliostat, []
+    if first.id != second.id:
+        doubts.append(f"These are two heliostats, by their ids: {first.id} and {second.id}.")
+    if first.focal_length_m != second.focal_length_m:
+        doubts.append("The two state different focal lengths, so their canting errors count from different designs.")
+    if not difference.common.all():
+        missing = ", ".join(str(facet + 1) for facet in np.flatnonzero(~difference.common))
+        doubts.append(f"These facets were not seen both times, and are left out: {missing}.")
+    if unjudged := np.count_nonzero(difference.common & ~difference.judged):
+        doubts.append(f"For {unjudged} of the facets an uncertainty is not stated, so their change cannot be judged.")
+    return tuple(doubts)
