@@ -1,1 +1,1 @@
-"""From positions in the projected image to points on the target."""
+"""What is measured once for a rig: the lens, the projector's response, the screen map and the camera's position."""
