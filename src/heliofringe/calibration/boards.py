@@ -99,10 +99,8 @@ def _eight_bits(image: Array) -> Array:
 
 def _chessboard_corners(image: Array, board: Board) -> BoardView | None:
     size = board.columns - 1, board.rows - 1
-    found, pixels = cv2.findChessboardCorners(
-        image, size, flags=cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
-    )
-    if not found:
+    found, pixels = cv2.findChessboardCorners(image, size, flags=cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK)
+    if not found and max(image.shape) <= _SEARCH_SIDES_PX[0]:
         found, pixels = cv2.findChessboardCornersSB(image, size)  # slower, but bears blur and glare
     return _numbered(np.arange(size[0] * size[1]), pixels, board) if found else None
 

@@ -22,6 +22,7 @@ _HOLDING_FLAGS = {
 _LEAST_VIEWS = 3
 _MOST_RMS_PX = 5.0
 _MAP_NODES = 25
+_OFF_CENTRE = 0.02  # of the frame: how far a principal point that was held may really be from the centre
 _VARY = "tilt the board by 20° to 45°, towards a different side in each photo"
 
 
@@ -31,7 +32,8 @@ class LensFit:
 
     lens: Lens
     size_px: Array  # (2,) width and height of the photos
-    std: Array  # (9,) standard uncertainty of each of PARAMETERS; zero for one that was held
+    std: Array  # (9,) standard uncertainty of each of PARAMETERS
+    held: tuple[str, ...]  # those that were not fitted
     ray_std_px: Array  # (node, node) of the ray that a pixel sees, on an even grid from edge to edge of the frame
     views: dict[str, BoardView]  # by photo; only the corners that were used
     residuals_px: dict[str, Array]  # (n, 2) found minus fitted
@@ -85,9 +87,9 @@ class LensFit:
                 "board tilted, and in the frame's corners.",
             ),
             (
-                self.std[2] == 0,
-                "The photos do not constrain the principal point, as is usual for a long lens; it was held at the "
-                "frame's centre.",
+                "cx" in self.held,
+                "The photos constrain the principal point poorly, and it was held at the frame's centre. That is "
+                f"usual for a long lens; for others, {_VARY}.",
             ),
             (
                 self.rms_px > max(0.5, 2e-4 * self.size_px.max()),
@@ -126,6 +128,7 @@ def fit_lens(photos: dict[str, BoardView | None], size_px: Array) -> LensFit:
         solution.lens,
         size_px,
         solution.std,
+        solution.held,
         _ray_std(solution, size_px),
         views,
         dict(zip(views, solution.residuals, strict=True)),
@@ -141,6 +144,7 @@ class _Solution:
     covariance: Array  # (9, 9)
     residuals: list[Array]
     normals: Array
+    held: tuple[str, ...]
 
     @property
     def std(self) -> Array:
@@ -168,13 +172,15 @@ def _best_model(views: dict[str, BoardView], size_px: Array, usual: _Solution) -
     if np.any(usual.std[2:4] > 0.03 * size_px) or np.any(np.abs(usual.lens.principal_px / size_px - 0.5) > 0.5):
         held = ("cx", "cy", "p1", "p2")  # tangential terms would only mimic the principal point
         usual = _solve(views, size_px, "k3", *held)
-    richer = _solve(views, size_px, *held)
-    if abs(richer.lens.distortion[4]) > 4 * richer.std[8] and _is_invertible(richer.lens, size_px):
+    richer, nodes = _solve(views, size_px, *held), frame_nodes(size_px)
+    plain_px, richer_px = (rms_length(np.concatenate(each.residuals)) for each in (usual, richer))
+    # k3 runs wild beyond the board's reach, so it must earn its place.
+    if richer_px < 0.95 * plain_px and inverts(richer.lens, nodes):
         return richer
-    if _is_invertible(usual.lens, size_px):
+    if inverts(usual.lens, nodes):
         return usual
     plainer = _solve(views, size_px, "k2", "k3", *held)
-    if _is_invertible(plainer.lens, size_px):
+    if inverts(plainer.lens, nodes):
         return plainer
     raise InputError(
         f"the fitted distortion folds over within the frame; show the board in the frame's corners, and {_VARY}. "
@@ -184,7 +190,9 @@ def _best_model(views: dict[str, BoardView], size_px: Array, usual: _Solution) -
 
 def _solve(views: dict[str, BoardView], size_px: Array, *held: str) -> _Solution:
     if len(views) < _LEAST_VIEWS:
-        raise InputError(f"{_LEAST_VIEWS} different views of the board are the least, and only {len(views)} can be used")
+        raise InputError(
+            f"{_LEAST_VIEWS} different views of the board are the least, and only {len(views)} can be used"
+        )
     points = [np.pad(view.points, [(0, 0), (0, 1)]) for view in views.values()]
     pixels = [view.pixels for view in views.values()]
     try:
@@ -200,12 +208,13 @@ def _solve(views: dict[str, BoardView], size_px: Array, *held: str) -> _Solution
         lens = Lens(np.diag(matrix)[:2].copy(), matrix[:2, 2].copy(), distortion.ravel()[:5])
         fitted, jacobians = zip(*map(_project, [lens] * len(views), points, turns, shifts), strict=True)
         residuals = [seen - model for seen, model in zip(pixels, fitted, strict=True)]
-        covariance = _covariance(jacobians, residuals, np.isin(PARAMETERS, held, invert=True))
+        covariance = _covariance(jacobians, residuals, np.isin(PARAMETERS, held, invert=True), size_px)
     except (cv2.error, np.linalg.LinAlgError):
         covariance = np.full((9, 9), np.nan)
     if not (np.all(np.diag(covariance) >= 0) and np.all(lens.focal_px > 0)):
         raise InputError(f"these photos do not determine a lens; {_VARY}")
-    return _Solution(lens, covariance, residuals, Rotation.from_rotvec(np.reshape(turns, (-1, 3))).apply([0, 0, 1]))
+    normals = Rotation.from_rotvec(np.reshape(turns, (-1, 3))).apply([0, 0, 1])
+    return _Solution(lens, covariance, residuals, normals, held)
 
 
 def _values(lens: Lens) -> Array:
@@ -214,12 +223,9 @@ def _values(lens: Lens) -> Array:
 
 def _project(lens: Lens, points: Array, turn: Array, shift: Array) -> tuple[Array, Array]:
     """Pixels (n, 2), and their derivatives (2 n, 15) by the turn, the shift and PARAMETERS."""
-    pixels, jacobian = cv2.projectPoints(points, turn, shift, lens_matrix(lens), lens.distortion)
+    matrix = np.vstack([np.column_stack([np.diag(lens.focal_px), lens.principal_px]), [0, 0, 1]])
+    pixels, jacobian = cv2.projectPoints(points, turn, shift, matrix, lens.distortion)
     return pixels.reshape(-1, 2), jacobian
-
-
-def lens_matrix(lens: Lens) -> Array:
-    return np.vstack([np.column_stack([np.diag(lens.focal_px), lens.principal_px]), [0, 0, 1]])
 
 
 def _without(columns: Array, nuisance: Array) -> Array:
@@ -228,12 +234,13 @@ def _without(columns: Array, nuisance: Array) -> Array:
     return columns - basis @ (basis.T @ columns)
 
 
-def _covariance(jacobians: tuple[Array, ...], residuals: list[Array], free: Array) -> Array:
+def _covariance(jacobians: tuple[Array, ...], residuals: list[Array], free: Array, size_px: Array) -> Array:
     """That of independent corner noise, widened wherever leaving out a view moves the lens by more.
 
     A bent board errs alike at all corners of a view, which only the second shows.
     """
-    slopes = [_without(jacobian[:, 6:][:, free], jacobian[:, :6]) for jacobian in jacobians]
+    every_slope = [_without(jacobian[:, 6:], jacobian[:, :6]) for jacobian in jacobians]
+    slopes = [slope[:, free] for slope in every_slope]
     information = np.array([slope.T @ slope for slope in slopes])
     pulls = np.array([slope.T @ residual.ravel() for slope, residual in zip(slopes, residuals, strict=True)])
     total, count, misfit = information.sum(axis=0), len(slopes), np.concatenate(residuals)
@@ -246,22 +253,27 @@ def _covariance(jacobians: tuple[Array, ...], residuals: list[Array], free: Arra
     root = whiten.T @ axes * np.sqrt(np.maximum(spreads, variance))
     covariance = np.zeros((9, 9))
     covariance[np.ix_(free, free)] = root @ root.T
+    if not free[2]:
+        shifts = np.eye(9)[:, 2:4] * _OFF_CENTRE * size_px
+        shifts[free] = -np.linalg.solve(total, np.vstack(slopes).T @ np.vstack(every_slope) @ shifts)
+        covariance += shifts @ shifts.T
     return covariance
 
 
-def _frame_nodes(size_px: Array) -> Array:
-    return np.stack(np.meshgrid(*np.linspace(0, size_px - 1, _MAP_NODES).T), axis=-1).reshape(-1, 2)
+def frame_nodes(size_px: Array) -> Array:
+    """(node, node, 2) pixels on an even grid from edge to edge."""
+    return np.stack(np.meshgrid(*np.linspace(0, size_px - 1, _MAP_NODES).T), axis=-1)
 
 
-def _is_invertible(lens: Lens, size_px: Array) -> bool:
-    nodes = _frame_nodes(size_px)
+def inverts(lens: Lens, pixels: Array) -> bool:
+    """Whether the lens gives these pixels a ray; its polynomial may fold over before them."""
     with np.errstate(all="ignore"):
-        return bool(np.abs(lens.to_pixels(lens.from_pixels(nodes)) - nodes).max() < 1e-3)
+        return bool(np.abs(lens.to_pixels(lens.from_pixels(pixels)) - pixels).max() < 1e-3)
 
 
 def _ray_std(solution: _Solution, size_px: Array) -> Array:
     """A turn of the whole camera does not count, since its orientation is always fitted."""
-    rays = np.pad(solution.lens.from_pixels(_frame_nodes(size_px)), [(0, 0), (0, 1)], constant_values=1)
+    rays = np.pad(solution.lens.from_pixels(frame_nodes(size_px).reshape(-1, 2)), [(0, 0), (0, 1)], constant_values=1)
     jacobian = _project(solution.lens, rays, np.zeros(3), np.zeros(3))[1]
     slopes = _without(jacobian[:, 6:], jacobian[:, :3])
     variances = np.einsum("ni,ij,nj->n", slopes, solution.covariance, slopes)

@@ -80,5 +80,18 @@ def screen_from_grid(fractions_x: Array, fractions_y: Array, points_m: Array) ->
     return tabulate(lambda fractions: interpolate(fractions[..., ::-1]), np.zeros(2), np.ones(2))
 
 
+def grid_of(screen: ScreenMap, fractions: Array, within_m: float) -> tuple[Array, Array, Array]:
+    """Arguments for `screen_from_grid`: the coarsest grid that gives `screen` at these fractions (n, 2)."""
+    exact = screen.at(fractions)
+    # The rim of pixels that was too blurred to fit still lies on the target.
+    lowest, highest = screen.lowest + _OVERHANG / 2, screen.highest - _OVERHANG / 2
+    for count in (17, 25, 33, 49, 65, 97):
+        x, y = np.linspace(lowest, highest, count).T.round(6)
+        points = screen(*np.meshgrid(x, y))[..., :2].astype(float)
+        if np.abs(RegularGridInterpolator((y, x), points)(fractions[:, ::-1]) - exact[:, :2]).max() < within_m:
+            break
+    return x, y, points
+
+
 def _node_fractions(lowest: Array, highest: Array) -> Array:
     return np.stack(np.meshgrid(*np.linspace(lowest, highest, _NODES).T), axis=-1)

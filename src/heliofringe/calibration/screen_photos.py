@@ -1,5 +1,6 @@
 """The screen map from photos of the fringes on the target."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import cv2
@@ -9,21 +10,23 @@ from scipy import ndimage
 
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap, tabulate
-from heliofringe.errors import InputError
+from heliofringe.errors import InputError, blame
 from heliofringe.fringes import temporal
 from heliofringe.fringes.decoding import Decoded, refine
 from heliofringe.fringes.patterns import Fringes, Recording
 from heliofringe.fringes.phase import circular_mean
 from heliofringe.fringes.spatial import connected_patches, unwrap_patch
+from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.grids import cell_centres, corners
 from heliofringe.geometry.homography import apply_homography, fit_homography
 from heliofringe.geometry.target import Target
 
 _DEGREE = 7  # follows a lens's first three radial terms
 _FITTED_PIXELS = 40_000
-_CORNER_STD_PX = 0.3  # a corner picked to the nearest pixel
+PICKED_STD_PX = 0.3  # a corner picked to the nearest pixel
 _CORNERS_KEY = "[screen] target_corners_px"
 _OUTLINE_ADVICE = "correct them, or set `check_outline = false` if the light really has another outline"
+NO_LENS = Lens(np.ones(2), np.zeros(2))  # for photos that count as free of distortion
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,25 +36,82 @@ class ScreenPhotos:
     check_outline: bool = True  # the target is lit wherever the projector reaches, and nothing else is
 
 
+@dataclass(frozen=True, eq=False)
+class TargetView:
+    """How a camera sees the target."""
+
+    corners_px: Array  # (4, 2)
+    size_m: Array  # (2,)
+    lens: Lens = NO_LENS
+    corner_std_px: float = PICKED_STD_PX
+
+    def to_target(self, pixels: Array) -> Array:
+        return apply_homography(self.perspective, self.lens.from_pixels(pixels))
+
+    def to_pixels(self, coordinates: Array) -> Array:
+        return self.lens.to_pixels(apply_homography(np.linalg.inv(self.perspective), coordinates))
+
+    def edge_px(self) -> Array:
+        """(n, 2) round the target, as the lens bends its sides."""
+        start = corners(self.size_m)
+        sides = np.linspace(start, np.roll(start, -1, axis=0), 16 if self.lens.distortion.any() else 2, axis=1)
+        return self.to_pixels(sides.reshape(-1, 2))
+
+    @property
+    def perspective(self) -> Array:
+        """From rays (x/z, y/z) to (u, v)."""
+        return fit_homography(self.lens.from_pixels(self.corners_px), corners(self.size_m))
+
+    @property
+    def metres_per_px(self) -> float:
+        return float(np.linalg.norm(self.size_m) / np.linalg.norm(np.ptp(self.corners_px, axis=0)))
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenFit:
+    screen: ScreenMap
+    fractions: Array  # (n, 2) that the fitted pixels show
+    points_m: Array  # (n, 2) where they lie on the target
+    residuals_m: Array  # (n, 2)
+
+
 def screen_from_photos(decoded: Decoded, photos: ScreenPhotos, fringes: Fringes, target: Target) -> ScreenMap:
-    """Fit keystone (a homography) and lens distortion (a polynomial) to the decoded photos."""
-    valid = _pixels_on_target(decoded, photos)
+    """The map for one capture, from its own photos."""
+
+    def refuse(finding: str) -> None:
+        if photos.check_outline:
+            raise InputError(f"{finding}; {_OUTLINE_ADVICE}")
+
+    with blame(place=_CORNERS_KEY):
+        return fit_screen(decoded, fringes, TargetView(photos.target_corners_px, target.size_m), refuse).screen
+
+
+def photographed_fractions(decoded: Decoded, fringes: Fringes, valid: Array) -> tuple[list[Array], Array]:
+    """Each pixel's position in the projected image along x and y, and what is left of `valid`."""
     maps = []
     for axis in range(2):
         coarse, valid = _coarse_fraction(decoded, fringes, axis, valid)
         fraction, valid = refine(decoded, fringes, axis, coarse, valid)
         maps.append(fraction)
+    return maps, valid
+
+
+def fit_screen(decoded: Decoded, fringes: Fringes, view: TargetView, on_mismatch: Callable[[str], None]) -> ScreenFit:
+    """Fit keystone (a homography) and the projector's distortion (a polynomial) to the decoded photos.
+
+    `on_mismatch` is told where the light has another outline than the target.
+    """
+    maps, valid = photographed_fractions(decoded, fringes, _pixels_on_target(decoded, view, on_mismatch))
     y, x = np.nonzero(valid)
     chosen = np.random.default_rng(0).permutation(len(y))[:_FITTED_PIXELS]
     y, x = y[chosen], x[chosen]
     fractions = np.column_stack([maps[0][y, x], maps[1][y, x]]).astype(float)
-    to_target = fit_homography(photos.target_corners_px - decoded.origin_px, corners(target.size_m))
-    points = apply_homography(to_target, np.column_stack([x, y]).astype(float))
+    points = view.to_target(np.column_stack([x, y]) + decoded.origin_px)
     _check_orientation(fractions, points)
 
     keystone = fit_homography(fractions, points)
-    if photos.check_outline and all(map(temporal.is_absolute, fringes.periods)):
-        _check_filled(decoded, to_target, keystone, target)
+    if all(map(temporal.is_absolute, fringes.periods)) and (dark := _dark_share(decoded, view, keystone)) > 0.015:
+        on_mismatch(f"{dark:.0%} of the area within these corners is dark")
     undistorted = apply_homography(keystone, fractions)
     low, high = undistorted.min(axis=0), undistorted.max(axis=0)
 
@@ -69,7 +129,7 @@ def screen_from_photos(decoded: Decoded, photos: ScreenPhotos, fringes: Fringes,
         residuals = distortion - design @ coefficients
         distances = np.linalg.norm(residuals, axis=1)
         kept = distances < 4 * np.median(distances)
-    if np.percentile(distances, 90) > 0.015 * target.size_m.max():
+    if np.percentile(distances, 90) > 0.015 * view.size_m.max():
         raise InputError(
             f"no smooth map fits the photographed fringes (off by {np.percentile(distances, 90):.2f} m); "
             "check the order of the frames, and that the target is flat",
@@ -80,26 +140,24 @@ def screen_from_photos(decoded: Decoded, photos: ScreenPhotos, fringes: Fringes,
         ideal = apply_homography(keystone, nodes)
         return ideal + terms(ideal) @ coefficients
 
-    metres_per_px = np.linalg.norm(target.size_m) / np.linalg.norm(np.ptp(photos.target_corners_px, axis=0))
-    return replace(
+    screen = replace(
         tabulate(mapping, fractions[kept].min(axis=0), fractions[kept].max(axis=0)),
-        residual_m=_systematic_rms(points[kept], residuals[kept], target),
-        corner_std_m=float(_CORNER_STD_PX * metres_per_px),
+        residual_m=_systematic_rms(points[kept], residuals[kept], view.size_m),
+        corner_std_m=view.corner_std_px * view.metres_per_px,
     )
+    return ScreenFit(screen, fractions[kept], points[kept], residuals[kept])
 
 
-def _pixels_on_target(decoded: Decoded, photos: ScreenPhotos) -> Array:
+def _pixels_on_target(decoded: Decoded, view: TargetView, on_mismatch: Callable[[str], None]) -> Array:
     outline = np.zeros(decoded.lit.shape, np.uint8)
-    cv2.fillConvexPoly(outline, np.rint(photos.target_corners_px - decoded.origin_px).astype(np.int32), 1)
+    cv2.fillPoly(outline, [np.rint(view.edge_px() - decoded.origin_px).astype(np.int32)], 1)
     rim = np.ones((7, 7), np.uint8)  # blur mixes the target's edge with the dark beyond
     beside = np.count_nonzero(decoded.lit & (cv2.dilate(outline, rim) == 0)) / np.count_nonzero(decoded.lit)
-    if beside > 0.02 and photos.check_outline:
-        raise InputError(
-            f"{beside:.0%} of the lit pixels lie outside these corners; {_OUTLINE_ADVICE}", place=_CORNERS_KEY
-        )
+    if beside > 0.02:
+        on_mismatch(f"{beside:.0%} of the lit pixels lie outside these corners")
     valid = cv2.erode(outline & decoded.lit, rim).astype(bool) & decoded.usable
     if np.count_nonzero(valid) < 1000:
-        raise InputError("fewer than 1000 pixels inside these corners show fringes", place=_CORNERS_KEY)
+        raise InputError("fewer than 1000 pixels inside these corners show fringes")
     return valid
 
 
@@ -123,15 +181,14 @@ def _coarse_fraction(decoded: Decoded, fringes: Fringes, axis: int, valid: Array
     return coarse, patch
 
 
-def _check_filled(decoded: Decoded, to_target: Array, keystone: Array, target: Target) -> None:
+def _dark_share(decoded: Decoded, view: TargetView, keystone: Array) -> float:
     """Corners set too wide take in a dark border, which the projector should have reached."""
-    points = cell_centres(0.985 * target.size_m, 100, 100).reshape(-1, 2)
+    points = cell_centres(0.985 * view.size_m, 100, 100).reshape(-1, 2)
     reached = np.all(np.abs(apply_homography(np.linalg.inv(keystone), points) - 0.5) < 0.47, axis=1)
-    x, y = np.rint(apply_homography(np.linalg.inv(to_target), points) + decoded.origin_px).T
+    x, y = np.rint(view.to_pixels(points)).T
     reached &= (x >= 0) & (y >= 0) & (x < decoded.frame_shape[1]) & (y < decoded.frame_shape[0])
     lit = ndimage.map_coordinates(decoded.lit, [y - decoded.origin_px[1], x - decoded.origin_px[0]], order=0)
-    if (dark := np.mean(reached & ~lit)) > 0.015:
-        raise InputError(f"{dark:.0%} of the area within these corners is dark; {_OUTLINE_ADVICE}", place=_CORNERS_KEY)
+    return float(np.mean(reached & ~lit))
 
 
 def _check_orientation(fractions: Array, points: Array) -> None:
@@ -145,9 +202,9 @@ def _check_orientation(fractions: Array, points: Array) -> None:
         )
 
 
-def _systematic_rms(points: Array, residuals: Array, target: Target) -> float:
+def _systematic_rms(points: Array, residuals: Array, size_m: Array) -> float:
     """RMS of the residuals' means over patches of the target, in which pixel noise has averaged out."""
-    column, row = np.floor((points / target.size_m + 0.5).clip(0, 0.999) * 8).astype(int).T
+    column, row = np.floor((points / size_m + 0.5).clip(0, 0.999) * 8).astype(int).T
     patches = row * 8 + column
     counts = np.bincount(patches)
     sums = np.array([np.bincount(patches, component) for component in residuals.T])
