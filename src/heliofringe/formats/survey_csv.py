@@ -1,0 +1,45 @@
+"""A survey: points with their site coordinates, and where photos show them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from heliofringe.calibration.lens import inverts
+from heliofringe.calibration.resection import Sightings
+from heliofringe.errors import InputError
+from heliofringe.formats.calibration_results import LensFile
+from heliofringe.formats.csv_reading import read_csv
+
+_SITE, _PIXEL = ("east_m", "north_m", "up_m"), ("x_px", "y_px")
+_UNCERTAINTIES = {"uncertainty_m": (0.01, 0.0, 1.0), "uncertainty_px": (0.5, 0.01, 50.0)}  # default, least, most
+_MOST_ROWS, _MOST_PHOTOS = 300, 30
+
+
+def read_survey(path: Path, camera: LensFile) -> Sightings:
+    table = read_csv(path, ["name", *_SITE, *_PIXEL], ["photo", *_UNCERTAINTIES])
+    names, photo_names = table.texts("name"), table.texts("photo")
+    labels, photos = np.unique([name.casefold() for name in photo_names], return_inverse=True)
+    if len(table) > _MOST_ROWS or len(labels) > _MOST_PHOTOS:
+        raise InputError(f"the limits are {_MOST_ROWS} rows and {_MOST_PHOTOS} photos", file=path)
+    points, pixels = (np.column_stack([table.numbers(name) for name in columns]) for columns in (_SITE, _PIXEL))
+    stds = [table.numbers(name, default) for name, (default, _, _) in _UNCERTAINTIES.items()]
+    middle = np.median(points, axis=0)
+    for row, name in enumerate(names):
+        if not name:
+            raise table.error(row, "name", "is empty; every point needs a name")
+        if len(labels) > 1 and not photo_names[row]:
+            raise table.error(row, "photo", "is empty, and other rows name their photo")
+        if (name, photos[row]) in zip(names[:row], photos, strict=False):
+            raise table.error(row, "name", f"{name[:40]!r} stands twice for one photo; is the column `photo` missing?")
+        for (column, (_, least, most)), std in zip(_UNCERTAINTIES.items(), stds, strict=True):
+            if not least <= std[row] <= most:
+                raise table.error(row, column, f"must be between {least:g} and {most:g}, not {std[row]:g}")
+        if (apart := np.abs(points[row] - middle)).max() > 3000:
+            raise table.error(row, _SITE[apart.argmax()], "is kilometres from the other points; is it in metres?")
+        size = 2.5 * camera.lens.principal_px if camera.size_px is None else camera.size_px
+        outside = (pixels[row] < -0.5) | (pixels[row] > size)
+        if outside.any() or not inverts(camera.lens, pixels[row]):
+            raise table.error(row, _PIXEL[outside.argmax()], f"lies outside the frame of {camera.path.name}")
+    if len(labels) > 1:
+        names = [f"{name} in {photo}" for name, photo in zip(names, photo_names, strict=True)]
+    return Sightings(names, photos, points, pixels, *stds)

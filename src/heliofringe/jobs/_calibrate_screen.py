@@ -1,0 +1,151 @@
+"""The `calibrate screen` job."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from heliofringe.arrays import Array
+from heliofringe.calibration.outline import Outline
+from heliofringe.calibration.screen import ScreenCalibration, calibrate_map
+from heliofringe.calibration.screen_photos import NO_LENS
+from heliofringe.calibration.target_corners import corners_by_fringes, corners_in_photo, in_target_order
+from heliofringe.errors import InputError, blame
+from heliofringe.formats.calibration_results import read_lens, screen_tables, write_calibration
+from heliofringe.formats.files import write_bytes
+from heliofringe.formats.images import read_image
+from heliofringe.formats.screen_photos_toml import ScreenFolder, read_screen_photos
+from heliofringe.fringes.decoding import Decoded, decode
+from heliofringe.geometry.camera import Lens
+from heliofringe.geometry.homography import turning_sense
+from heliofringe.jobs._common import AnyPath, begin, finish, working
+from heliofringe.jobs._measure import DIAGNOSTIC_PICTURE
+
+
+def calibrate_screen(
+    photos: AnyPath,
+    out: AnyPath | None = None,
+    *,
+    target_size_m: Sequence[float] | None = None,
+    lens: AnyPath | None = None,
+    outline_photo: AnyPath | None = None,
+    corners_px: Sequence[Sequence[float]] | None = None,
+    report: bool = True,
+    threads: int | None = None,
+) -> ScreenCalibration:
+    """Map the projected image onto the target, from a folder with screen-photos.toml or a capture with photos.
+
+    The target's corners are `corners_px`, or are found in `outline_photo`, or else in the fringe photos.
+    With `out`, writes screen.toml, summary.json and report.html there; or, if the target cannot be
+    mapped, diagnostic.png before raising `InputError`.
+    """
+    if outline_photo is not None and corners_px is not None:
+        raise InputError("give the corners by hand or an outline photo, not both")
+    folder, out = read_screen_photos(Path(photos)), None if out is None else Path(out)
+    size_m, shape = _target_size(folder, target_size_m), folder.recording.stored_shape
+    camera = NO_LENS if lens is None else read_lens(Path(lens)).for_frames(shape)
+    given = None if corners_px is None else _checked_corners(corners_px, folder, "corners_px")
+    picture = cache(
+        partial(_mean_frame, folder) if outline_photo is None else partial(_read_like, outline_photo, shape)
+    )
+    if outline_photo is not None:
+        picture()  # a bad file is refused before any work
+    with working(threads, None) as workers:
+        decoded = None
+        try:
+            decoded = decode(folder.recording, folder.fringes, None, workers=workers)
+            corners, notes = (
+                (given, []) if given is not None else _corners(folder, decoded, camera, picture, outline_photo)
+            )
+            calibration = calibrate_map(decoded, folder.fringes, corners, size_m, camera)
+        except InputError as error:
+            if not isinstance(error.file, Path):
+                # Numerics name frames relative to the folder, and the description not at all.
+                error.file = folder.path if error.file is None else folder.path.parent / error.file
+            if out is not None and decoded is not None:
+                _draw_failure(out / DIAGNOSTIC_PICTURE, error, picture())
+            raise
+    calibration = replace(calibration, warnings=[*folder.recording.ledger.warnings, *notes, *calibration.warnings])
+    if out is None:
+        return calibration
+    page, tables = None, screen_tables(calibration)
+    if report:
+        from heliofringe.report.page import render_page
+        from heliofringe.report.screen_report import screen_findings
+
+        page = render_page("Screen calibration", screen_findings(calibration, picture()), simulated=folder.simulated)
+    begin(out)
+    write_calibration(out / "screen.toml", tables, simulated=folder.simulated)
+    (out / DIAGNOSTIC_PICTURE).unlink(missing_ok=True)
+    summary = {"simulated": folder.simulated, **tables["survey"], **tables["quality"], "warnings": calibration.warnings}
+    finish(out, "calibrate screen", summary, page)
+    return calibration
+
+
+def _target_size(folder: ScreenFolder, given: Sequence[float] | None) -> Array:
+    size = folder.size_m if given is None else np.array(given, float)
+    if size is None:
+        raise InputError("the target's size is needed: give --target-size-m, or [target] size_m", file=folder.path)
+    if size.shape != (2,) or not np.all((size >= 0.05) & (size <= 200)):
+        file, place = (folder.path, "[target] size_m") if given is None else (None, "target_size_m")
+        raise InputError(f"{size.tolist()} is no target's width and height in metres", file=file, place=place)
+    return size
+
+
+def _checked_corners(given: Sequence[Sequence[float]] | Array, folder: ScreenFolder, place: str) -> Array:
+    corners, frame = np.array(given, float), np.array(folder.recording.stored_shape[::-1])
+    if corners.shape != (4, 2) or not np.all(np.abs(corners / frame - 0.5) < 1):
+        raise InputError("needs four corners (x, y) in or near the photos of {} × {} px".format(*frame), place=place)
+    if turning_sense(folder.orientation.vectors(corners)) != 1:
+        raise InputError("list the corners as top left, top right, bottom right, bottom left", place=place)
+    return corners
+
+
+def _corners(
+    folder: ScreenFolder, decoded: Decoded, lens: Lens, picture: Callable[[], Array], outline_photo: AnyPath | None
+) -> tuple[Outline | Array, list[str]]:
+    """Those that a capture states are the fallback, and a check. Also returns warnings."""
+    if outline_photo is not None:
+        with blame(Path(outline_photo)):
+            return in_target_order(corners_in_photo(picture(), decoded, lens), folder.orientation), []
+    stated = folder.corners_px
+    stated = None if stated is None else _checked_corners(stated, folder, "[screen] target_corners_px")
+    if stated is not None and not folder.outline_shows:
+        return stated, []
+    try:
+        found = in_target_order(corners_by_fringes(decoded, folder.fringes, lens, picture), folder.orientation)
+    except InputError as error:
+        if stated is None:
+            raise
+        return stated, [f"The corners in {folder.path.name} were used, since {error.cause.partition(':')[0]}."]
+    if stated is not None and (apart := np.linalg.norm(found.corners_px - stated, axis=1).max()) > 2:
+        return found, [
+            f"The corners in {folder.path.name} are up to {apart:.1f} px from those found, and were not used."
+        ]
+    return found, []
+
+
+def _mean_frame(folder: ScreenFolder) -> Array:
+    sequences = folder.fringes.sequences
+    total = np.zeros(folder.recording.stored_shape, np.float32)
+    for sequence in sequences:
+        total += folder.recording.read(*sequence).mean(axis=0, dtype=np.float32)
+    return total / len(sequences)
+
+
+def _read_like(path: AnyPath, shape: tuple[int, ...]) -> Array:
+    photo = read_image(Path(path))
+    if photo.shape != shape:
+        cause = "is {} × {} px, but the photos of the fringes are {} × {} px"
+        raise InputError(cause.format(*photo.shape[::-1], *shape[::-1]), file=Path(path))
+    return photo
+
+
+def _draw_failure(path: Path, error: InputError, picture: Array) -> None:
+    from heliofringe.report.page import to_png
+    from heliofringe.report.screen_report import unseen_target_figure
+
+    write_bytes(path, to_png(unseen_target_figure(error.cause, picture)))
+    error.cause += f" (see {path})"
