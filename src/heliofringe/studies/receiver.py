@@ -104,16 +104,16 @@ def width_catching(
     # Shares do not depend on how much light there is, and there may be none.
     settings = replace(settings, rays=_SIZING_RAYS, seed=0, reflectivity=1.0, irradiance_w_m2=1000.0)
     side = float(measurement.heliostat.size_m.max()) / 2 + 0.02 * slant_range_m(measurement)
-    for _ in range(8):
+    for _ in range(12):
         spots = [spot_on_square(measurement, sun, side, settings, workers, design=design) for sun in suns.directions]
         curves = [spot.intercept_curve() for spot in spots]
         weights = suns.weights * [spot.sent_w for spot in spots]
         shares = np.average([shares for _, shares in curves], axis=0, weights=weights)
         width = float(np.interp(share, shares, curves[0][0], right=np.inf))
-        if width <= side:
+        if side / 3 <= width <= side:
             return float(f"{width:.3g}")
-        side *= 2
-    raise InputError("the heliostat's light only grazes the target", place="target")
+        side = 2 * side if width > side else 2 * width  # a narrow spot needs finer cells
+    raise InputError("the spot has no width that can be found; does the light only graze the target?", place="target")
 
 
 def whole_spot_grid(

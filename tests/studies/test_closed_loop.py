@@ -1,0 +1,93 @@
+"""A crew that knows only the printed sheet recants the virtual heliostat, which is then recorded and measured again."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support import small_night
+
+from heliofringe import FluxSettings, jobs
+from heliofringe.formats.simulated import write_simulated_capture
+
+PITCH_MM = 1.25
+SUN = np.array([0.6, -0.3, 0.74]) / np.linalg.norm([0.6, -0.3, 0.74])
+
+
+def measured(night, folder):
+    write_simulated_capture(folder, night)
+    return jobs.measure(folder, report=False, threads=1)
+
+
+def follow_sheet(sheet, mirror, screws, clockwise_pushes):
+    """Finds facets by row and column and screws by their drawn places, and turns them as printed."""
+    design, normals = mirror.design, mirror.canting_normals.copy()
+    for card in sheet.split('<div class="card">')[1:]:
+        row, column = map(int, re.search(r"Row (\d+) from the top, column (\d+) from your left", card).groups())
+        facet = (row - 1) * design.columns + design.columns - column
+        drawn = np.array(re.findall(r'<g transform="translate\((\S+) (\S+)\)">', card), float)
+        # From behind, the drawing's right is the front's left; its y runs down.
+        found = np.argmax(-drawn @ (screws / np.linalg.norm(screws, axis=1, keepdims=True)).T, axis=1)
+        lines = re.findall(r"<b>(PUSH|PULL|leave)</b></td>" + r"<td[^>]*>([^<]*)</td>" * 3, card)
+        assert sorted(found) == list(range(len(lines)))
+        forward = np.zeros(len(screws))
+        for screw, (action, millimetres, sense, turns) in zip(found, lines, strict=True):
+            travel_mm = PITCH_MM * float(turns or 0) * (1 if (sense == "clockwise") == clockwise_pushes else -1)
+            assert travel_mm == pytest.approx(float(millimetres) * (1 if action == "PUSH" else -1), abs=0.012)
+            forward[screw] = 1e-3 * travel_mm
+        points = Rotation.align_vectors(normals[facet], [0, 0, 1])[0].apply(np.column_stack([screws, 0 * forward]))
+        moved = points + np.outer(forward, normals[facet])
+        turn, strain = Rotation.align_vectors(moved - moved.mean(axis=0), points - points.mean(axis=0))
+        assert strain < 3e-5
+        normals[facet] = turn.apply(normals[facet])
+    return replace(mirror, canting_normals=normals)
+
+
+def test_on_axis_with_four_screws(tmp_path):
+    night, screws = small_night(), np.array([[-0.35, 0.3], [0.35, 0.3], [0.35, -0.3], [-0.35, -0.3]])
+    (tmp_path / "h.toml").write_text(
+        f"format = 1\n[heliostat]\nscrews_m = {screws.tolist()}\nscrew_pitch_mm = {PITCH_MM}"
+    )
+    options = {"heliostat": tmp_path / "h.toml", "settings": FluxSettings(rays=100_000), "sun_direction": SUN}
+    before = replace(measured(night, tmp_path / "before"), site=None)
+    order = jobs.recant(before, tmp_path, report=False, **options)
+    mirror = follow_sheet((tmp_path / "work_order.html").read_text("utf-8"), night.mirror, screws, True)
+    after = replace(measured(replace(night, mirror=mirror, seed=2), tmp_path / "after"), site=None)
+
+    true_error = np.linalg.norm(mirror.canting_normals - mirror.design.design_normals, axis=1)
+    print(f"worst, mrad: {1e3 * before.canting_error.max():.3f} before, {1e3 * after.canting_error.max():.3f} after")
+    assert before.canting_error.max() > 2e-3
+    assert max(after.canting_error.max(), true_error.max()) < 1e-4
+    again = jobs.recant(after, **options)
+    print(f"{order.gain.now_w:.0f} W; {order.gain.after_w:.0f} W predicted, {again.gain.now_w:.0f} W reached")
+    assert again.adjustments == []
+    assert again.gain.now_w - order.gain.now_w == pytest.approx(order.gain.gain_w, rel=0.03)
+    assert np.flatnonzero(~jobs.difference(before, after).moved).tolist() == [4]
+
+
+def test_off_axis_with_three_screws_and_no_centre_facet(tmp_path):
+    night, screws = small_night(2, 3, pixels=(220, 340)), np.array([[-0.4, 0.1], [0.3, 0.35], [0.2, -0.4]])
+    (tmp_path / "h.toml").write_text(
+        f"format = 1\n[heliostat]\nscrews_m = {screws.tolist()}\nscrew_pitch_mm = {PITCH_MM}"
+    )
+    options = {"goal": "off-axis", "sun_direction": SUN, "clockwise": "pulls", "heliostat": tmp_path / "h.toml"}
+    before = replace(measured(night, tmp_path / "before"), site=None)
+    jobs.recant(before, tmp_path, report=False, settings=FluxSettings(rays=10_000), **options)
+    mirror = follow_sheet((tmp_path / "work_order.html").read_text("utf-8"), night.mirror, screws, False)
+    after = measured(replace(night, mirror=mirror, seed=2), tmp_path / "after")
+
+    # Every facet must now bisect the sun and its own way to the target's centre.
+    normal = SUN - after.centre_m / np.linalg.norm(after.centre_m)
+    normal /= np.linalg.norm(normal)
+    right = np.cross([0, 0, 1], normal) / np.hypot(*normal[:2])
+    axes = np.array([right, np.cross(normal, right), normal])
+    ways = -(after.centre_m + mirror.design.facet_centres_m @ axes)
+    bisectors = SUN + ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    bisectors /= np.linalg.norm(bisectors, axis=1, keepdims=True)
+    first, second = (
+        np.linalg.norm(state.canting_normals @ axes - bisectors, axis=1).max() for state in (before, after)
+    )
+    print(f"worst, mrad: {1e3 * first:.3f} before, {1e3 * second:.3f} after")
+    assert first > 2e-3
+    assert second < 1e-4
