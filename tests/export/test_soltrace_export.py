@@ -8,6 +8,9 @@ import pytest
 from export.known import SIZE, SUN, height, known_heliostat, slopes
 
 from heliofringe import FluxSettings, jobs
+from heliofringe.formats.soltrace.surface_files import node_points
+from heliofringe.tracing.apertures import Rectangle
+from heliofringe.tracing.surfaces import from_function
 
 KNOWN = known_heliostat()
 
@@ -59,3 +62,11 @@ def test_short_waves_get_more_samples(tmp_path):
         measurement = known_heliostat(spfs=144, wavelength=wavelength)
         assert project(measurement, tmp_path, facets=[1]).spfs == spfs
         assert json.loads((tmp_path / "export.json").read_text())["spfs"] == spfs
+
+
+def test_any_scenes_long_mirror_gets_evenly_close_points():
+    """With as many along each side, SolTrace's nearest points lie on one line and it doubles the spot's width."""
+    strip = Rectangle(2.0, 0.4)
+    x, y, z = node_points(from_function(height, strip), strip).T
+    assert np.diff(np.unique(x)) == pytest.approx(np.diff(np.unique(y)).mean(), rel=0.02)
+    assert np.abs(z - height(x, y)).max() < 1e-9 and np.ptp([x, y], axis=1).tolist() == [2.0, 0.4]

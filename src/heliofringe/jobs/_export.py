@@ -16,7 +16,8 @@ from heliofringe.formats.facet_meshes import FacetMesh, facet_meshes, faithful_s
 from heliofringe.formats.files import write_text
 from heliofringe.formats.paint_export import write_deflectometry
 from heliofringe.formats.placements import facet_placements, site_placements
-from heliofringe.formats.soltrace.measured import node_shape, write_measured_project
+from heliofringe.formats.soltrace.measured import write_measured_project
+from heliofringe.formats.soltrace.surface_files import node_shape
 from heliofringe.formats.tables import write_surfaces
 from heliofringe.formats.toml_tables import parse_time
 from heliofringe.formats.tonatiuh import write_tonatiuh

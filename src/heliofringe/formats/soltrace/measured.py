@@ -1,31 +1,15 @@
-"""A measured heliostat as a SolTrace project, in forms that steer round SolTrace's defects."""
+"""A measured heliostat as a SolTrace project."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from heliofringe.arrays import Array
 from heliofringe.formats.facet_meshes import FacetMesh
 from heliofringe.formats.files import write_text
 from heliofringe.formats.placements import facet_name
 from heliofringe.formats.soltrace.surface_files import fed_text, sht_text
 from heliofringe.formats.soltrace.writing import write_project
 from heliofringe.tracing.scene import Scene
-
-_FEWEST_STEPS = 24
-
-
-def node_shape(size_m: Array, spfs: int, suffix: str) -> tuple[int, int]:
-    """Rows and columns of the nodes that carry `spfs` samples per side into SolTrace.
-
-    It interpolates between the nearest nodes, which must not lie on one line, so they are as far apart along x as
-    along y. It averages the slopes of a .sht file over some 30 nodes, so these are twice as close.
-    """
-    steps = max(spfs, _FEWEST_STEPS) * (2 if suffix == ".sht" else 1)
-    columns, rows = np.round(steps * size_m / size_m.min()).astype(int).tolist()
-    return rows + 1, columns + 1
 
 
 def write_measured_project(path: Path, scene: Scene, meshes: Iterable[FacetMesh], suffix: str) -> None:

@@ -19,6 +19,7 @@ from heliofringe.tracing.surfaces import GridSurface, Profile, SurfaceFile, from
 
 LETTERS = {".fed": "e", ".sht": "v", ".mon": "m", ".ply": "r", ".csi": "i"}
 _TITLE = "Written by heliofringe; metres"
+_FEWEST_STEPS, _MOST_STEPS = 24, 95  # between the nodes along a side
 _SHALLOW = 0.004  # depth over width
 _MOST_POINTS = 2_000_000
 _SMOOTHED_POINTS = 30  # that the .sht format averages over
@@ -71,14 +72,27 @@ def _quadric_terms(points: Array) -> Array:
     return np.column_stack([np.ones(len(points)), y, x, y * y, x * y, x * x])
 
 
-def node_points(surface: GridSurface, aperture: Aperture, nodes: int) -> Array:
-    """(nodes², 3) points of the surface that reach the aperture's bounds."""
+def node_shape(size_m: Array, spfs: int, suffix: str) -> tuple[int, int]:
+    """Rows and columns of the nodes that carry `spfs` samples per side into SolTrace.
+
+    It interpolates between the nearest nodes, which must not lie on one line, so they are as far apart along x as
+    along y. It averages the slopes of a .sht file over some 30 nodes, so these are twice as close.
+    """
+    steps = max(spfs, _FEWEST_STEPS) * (2 if suffix == ".sht" else 1)
+    columns, rows = np.round(steps * size_m / size_m.min()).astype(int).tolist()
+    return rows + 1, columns + 1
+
+
+def node_points(surface: GridSurface, aperture: Aperture) -> Array:
+    """(n, 3) points of the surface for a .fed file. They reach the aperture's bounds."""
     (low, high), (rows, columns) = aperture.bounds, surface.z_m.shape
     own = [
         start + (np.arange(count) + 0.5) / count * (end - start)
         for start, end, count in zip(low, high, (columns, rows), strict=True)
     ]
-    x, y = np.meshgrid(*np.linspace(low, high, nodes).T)
+    size = high - low
+    steps = round(min(rows, _MOST_STEPS) * np.sqrt(size.min() / size.max()))
+    x, y = np.meshgrid(*map(np.linspace, low, high, node_shape(size, steps, ".fed")[::-1]))
     if min(rows, columns) < 4:
         z = surface.z_m.mean() + np.dstack([x, y]) @ surface.slopes.mean(axis=(0, 1))
     else:

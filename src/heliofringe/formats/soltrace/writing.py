@@ -21,7 +21,6 @@ from heliofringe.tracing.scene import Element, Scene, Stage, Sun, with_default_r
 from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, SurfaceFile
 
 _AIM_DISTANCE = 1000.0  # far, so that the desktop program's six digits keep the direction
-_FED_NODES = (24, 96)  # fewest and most along a side
 
 
 def write_project(path: Path, scene: Scene, *, surface_files: dict[Element, str] | None = None) -> None:
@@ -185,6 +184,5 @@ class _Writer:
         surface = element.surface
         assert isinstance(surface, GridSurface)
         if surface not in self.sampled:
-            nodes = int(np.clip(len(surface.z_m) + 1, *_FED_NODES))
-            self.sampled[surface] = SurfaceFile(".fed", fed_text(node_points(surface, element.aperture, nodes)))
+            self.sampled[surface] = SurfaceFile(".fed", fed_text(node_points(surface, element.aperture)))
         return self.sampled[surface]
