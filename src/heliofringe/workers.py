@@ -38,10 +38,12 @@ class Workers:
     ) -> Iterator[Result]:
         """Results in the items' order, so that sums do not depend on the thread count."""
         self.report(stage, 0, total)
-        results = map(work, items) if self.threads == 1 else self._threaded(work, items)
-        for done, result in enumerate(results, start=1):
+        for done, result in enumerate(self.results(work, items), start=1):
             self.report(stage, done, total)
             yield result
+
+    def results(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        return map(work, items) if self.threads == 1 else self._threaded(work, items)
 
     def _threaded(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         # Only a few items are in flight, so memory does not grow with their number.

@@ -1,6 +1,6 @@
 """Flux maps, and the figures read from them."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from heliofringe.errors import InputError
 from heliofringe.geometry.grids import cell_axes
 from heliofringe.tracing.map_frame import MapFrame, map_frame
 from heliofringe.tracing.scene import Scene
-from heliofringe.tracing.tally import Losses
+from heliofringe.tracing.tally import Losses, Tally
 from heliofringe.workers import SERIAL, Workers
 
 Outline = Literal["circle", "square"]
@@ -118,14 +118,8 @@ def usual_shape(receiver: MapFrame) -> tuple[int, int]:
     return max(rows, 40), max(columns, 40)
 
 
-def trace_flux(
-    scene: Scene, cells: float | tuple[int, int] | None, rays: int, seed: int, workers: Workers = SERIAL
-) -> FluxMap:
+def map_shape(receiver: MapFrame, cells: float | tuple[int, int] | None) -> tuple[int, int]:
     """`cells` is their size in metres, their (rows, columns), or None for the usual."""
-    # Importing numba takes a while, and commands that only measure also use this module's types.
-    from heliofringe.tracing.tracer import trace
-
-    receiver = map_frame(scene)
     shape = (
         usual_shape(receiver)
         if cells is None
@@ -135,7 +129,21 @@ def trace_flux(
     )
     if not 1 <= min(shape) <= max(shape) <= _MOST_CELLS:
         raise InputError(f"must be from 1 to {_MOST_CELLS} along each side", place="cells")
-    tally = trace(scene, receiver, shape, rays, seed, workers)
+    return shape
+
+
+def trace_flux(
+    scene: Scene, cells: float | tuple[int, int] | None, rays: int, seed: int, workers: Workers = SERIAL
+) -> FluxMap:
+    """`cells` is as for `map_shape`."""
+    # Importing numba takes a while, and commands that only measure also use this module's types.
+    from heliofringe.tracing.tracer import trace
+
+    receiver = map_frame(scene)
+    return flux_map(trace(scene, receiver, map_shape(receiver, cells), rays, seed, workers), receiver, scene.warnings)
+
+
+def flux_map(tally: Tally, receiver: MapFrame, warnings: tuple[str, ...] = ()) -> FluxMap:
     return FluxMap(
         receiver.size_m,
         receiver.radius_m > 0,
@@ -149,5 +157,28 @@ def trace_flux(
         tally.rays,
         tally.setup_seconds,
         tally.seconds,
-        scene.warnings + tally.warnings,
+        warnings + tally.warnings,
+    )
+
+
+def added(first: FluxMap, second: FluxMap) -> FluxMap:
+    """The light of two independent traces on one receiver."""
+    lit = [flux for flux in (first, second) if flux.power_w > 0] or [first]
+    weights = [flux.power_w or 1.0 for flux in lit]
+    centroid = np.average([flux.centroid_uv_m for flux in lit], 0, weights)
+    variance = np.average([flux.rms_width_uv_m**2 + (flux.centroid_uv_m - centroid) ** 2 for flux in lit], 0, weights)
+    return FluxMap(
+        first.size_m,
+        first.is_tube,
+        first.flux_w_m2 + second.flux_w_m2,
+        first.power_w + second.power_w,
+        float(np.hypot(first.power_stderr_w, second.power_stderr_w)),
+        np.average([flux.centroid_m for flux in lit], 0, weights),
+        centroid,
+        np.sqrt(variance),
+        Losses(*np.add(astuple(first.losses_w), astuple(second.losses_w)).tolist()),
+        first.rays + second.rays,
+        first.setup_seconds + second.setup_seconds,
+        first.trace_seconds + second.trace_seconds,
+        tuple(dict.fromkeys(first.warnings + second.warnings)),
     )

@@ -69,7 +69,7 @@ def pack_mirrors(scene: Scene, tables: Tables, sources: Array) -> Mirrors | None
     spreads = sun_radius + 2 * steepness + scatter
     deep = cosines < 1.5 * spreads + steepness
     # A deep mirror's light goes everywhere, so it must be the only one.
-    others = sum(not element.receives for element in scene.stages[0].elements) - 1
+    others = len(scene.stages[0].elements) - len(scene.stages[0].receivers) - 1
     if deep.any() and (others or shapes["kind"][0] == GRID):
         return None
     mirrors["deep"] = deep & scene.stages[0].multi_hit
@@ -103,7 +103,9 @@ def _is_simple(scene: Scene, tables: Tables, sources: Array) -> bool:
     if len(scene.receivers) != 1 or len(later) > 1 or first.virtual:
         return False
     (receiver,) = scene.receivers
-    if not (later[0].elements == (receiver,) if later else first.multi_hit and not receiver.sunlit):
+    if not (
+        len(later[0].elements) == len(later[0].receivers) == 1 if later else first.multi_hit and not receiver.sunlit
+    ):
         return False
     optics, surface, shapes = receiver.optics, receiver.surface, tables.shapes
     absorbs = scene.stages[-1].virtual or optics.passes(optics.front) == optics.passes(optics.back) == 0

@@ -1,6 +1,8 @@
 """What is traced: a sun, and stages of optical elements."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,14 +39,62 @@ class Element:
 
 
 @dataclass(frozen=True, eq=False)
+class Copies(Sequence[Element]):
+    """A few elements at many places, as arrays: an object for each facet of a field would cost more than its trace."""
+
+    originals: tuple[Element, ...]  # their own places do not count
+    numbers: Array  # (copy,) of its original
+    origins: Array  # (copy, 3)
+    frames: Array  # (copy, 3, 3)
+
+    @classmethod
+    def of(cls, *runs: Sequence[Element]) -> "Copies":
+        """The runs' elements, one run after another."""
+        parts = [run if isinstance(run, Copies) else cls._once_each(run) for run in runs]
+        firsts = np.cumsum([0, *(len(part.originals) for part in parts[:-1])])
+        return cls(
+            tuple(original for part in parts for original in part.originals),
+            np.concatenate([first + part.numbers for first, part in zip(firsts, parts, strict=True)]),
+            np.concatenate([part.origins for part in parts]),
+            np.concatenate([part.frames for part in parts]),
+        )
+
+    @classmethod
+    def _once_each(cls, elements: Sequence[Element]) -> "Copies":
+        origins, frames = np.array([each.origin for each in elements]), np.array([each.frame for each in elements])
+        return cls(tuple(elements), np.arange(len(elements)), origins.reshape(-1, 3), frames.reshape(-1, 3, 3))
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        """An element for a number; for a slice or an array, the Copies of those."""
+        if isinstance(index, int | np.integer):
+            return replace(self.originals[self.numbers[index]], origin=self.origins[index], frame=self.frames[index])
+        used, numbers = np.unique(self.numbers[index], return_inverse=True)
+        return Copies(tuple(self.originals[each] for each in used), numbers, self.origins[index], self.frames[index])
+
+
+def flags(elements: Sequence[Element], name: Literal["receives", "sunlit"]) -> Array:
+    """(element,) that flag of each."""
+    if isinstance(elements, Copies):
+        return flags(elements.originals, name)[elements.numbers]
+    return np.array([getattr(element, name) for element in elements], bool)
+
+
+@dataclass(frozen=True, eq=False)
 class Stage:
     """A ray sees only the elements of its present stage, and never goes back to an earlier one."""
 
-    elements: tuple[Element, ...]
+    elements: Sequence[Element]
     virtual: bool = False  # rays cross unchanged, but those that miss are still lost
     multi_hit: bool = True  # a ray may meet several of its elements; this is what blocks
     trace_through: bool = False  # rays that miss it go on to the next
     name: str = ""
+
+    @property
+    def receivers(self) -> list[Element]:
+        return [self.elements[index] for index in np.flatnonzero(flags(self.elements, "receives")).tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +111,7 @@ class Scene:
 
     @property
     def receivers(self) -> list[Element]:
-        return [element for stage in self.stages for element in stage.elements if element.receives]
+        return [element for stage in self.stages for element in stage.receivers]
 
 
 def target_stage(target: Target) -> Stage:
@@ -71,7 +121,7 @@ def target_stage(target: Target) -> Stage:
 
 def with_default_receivers(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
     """Unless some element is marked, the last stage receives: its absorbers if it has any, else all of it."""
-    if any(element.receives for stage in stages for element in stage.elements):
+    if any(stage.receivers for stage in stages):
         return stages
 
     def absorbs(optics: Optics) -> bool:

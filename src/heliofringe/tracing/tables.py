@@ -11,7 +11,7 @@ from heliofringe.tracing.extents import extent
 from heliofringe.tracing.hierarchy import NODE, build_hierarchy
 from heliofringe.tracing.map_frame import MapFrame, box_corners
 from heliofringe.tracing.optics import AngleTable, Face, Optics
-from heliofringe.tracing.scene import Scene
+from heliofringe.tracing.scene import Copies, Scene, flags
 from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, Surface, Torus
 
 Item = TypeVar("Item", bound=Hashable)
@@ -57,19 +57,21 @@ class Tables(NamedTuple):
 
 
 def pack(scene: Scene, receiver: MapFrame) -> Tables:
-    members = [element for stage in scene.stages for element in stage.elements] + list(scene.shades)
-    shapes, shape_numbers = _distinct((element.surface, element.aperture) for element in members)
-    optics, optics_numbers = _distinct(element.optics for element in members)
+    members = Copies.of(*(stage.elements for stage in scene.stages), scene.shades)
+    shapes, shape_numbers = _distinct((element.surface, element.aperture) for element in members.originals)
+    optics, optics_numbers = _distinct(element.optics for element in members.originals)
     shape_table, values = _pack_shapes(shapes)
     faces, angle_rows = _pack_faces(optics)
     elements = np.zeros(len(members), ELEMENT)
-    elements["origin"] = np.array([element.origin for element in members])
-    elements["axes"] = np.array([element.frame for element in members]).transpose(0, 2, 1)
-    elements["shape"], elements["faces"] = shape_numbers, 2 * optics_numbers[:, None] + [0, 1]
-    elements["receives"] = [element.receives for element in members]
+    elements["origin"], elements["axes"] = members.origins, members.frames.transpose(0, 2, 1)
+    elements["shape"] = shape_numbers[members.numbers]
+    elements["faces"] = 2 * optics_numbers[members.numbers, None] + [0, 1]
+    elements["receives"] = flags(members, "receives")
 
-    corners = element_corners(elements, shape_table)
-    boxes = np.stack([corners.min(axis=1) - 1e-7, corners.max(axis=1) + 1e-7], axis=1)
+    low, high = shape_table["low"][elements["shape"]], shape_table["high"][elements["shape"]]
+    middles = members.origins + np.einsum("eij,ej->ei", members.frames, (low + high) / 2)
+    halves = np.einsum("eij,ej->ei", np.abs(members.frames), (high - low) / 2) + 1e-7
+    boxes = np.stack([middles - halves, middles + halves], axis=1)
     ends = np.cumsum([len(stage.elements) for stage in scene.stages])
     stages, nodes = np.zeros(len(ends), STAGE), [np.zeros(0, NODE)]
 
@@ -97,7 +99,7 @@ def pack(scene: Scene, receiver: MapFrame) -> Tables:
 
 
 def sunlit_elements(scene: Scene) -> Array:
-    return np.flatnonzero([element.sunlit for element in scene.stages[0].elements])
+    return np.flatnonzero(flags(scene.stages[0].elements, "sunlit"))
 
 
 def element_corners(elements: Array, shapes: Array) -> Array:

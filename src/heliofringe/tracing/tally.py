@@ -35,3 +35,4 @@ class Tally:
     setup_seconds: float  # packing the scene and finding neighbours; neither time includes compiling
     seconds: float
     warnings: tuple[str, ...]
+    budgets_w: Array  # (bundle, 7) the losses in their order, then the received power, of each bundle of mirrors

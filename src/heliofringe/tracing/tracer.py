@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from heliofringe.workers import SERIAL, Workers
 _MANY_PARTS, _LARGEST_PART = 256, 1 << 23  # rays
 _PILOTS = (1 << 10, 1 << 15, 1 << 20)
 _MOST_TRAPPED = 0.01
+_ONE_BUNDLE = np.zeros(1, int)
+STAGE = "Tracing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,8 @@ class Plan:
     arguments: tuple[Any, ...]
     shares: Array  # (source + 1,) running share of the rays
     part_rays: int  # enough to outweigh the cost of a call
-    mirror_area: float
+    sources: Array  # (source,) its element
+    mirror_areas: Array  # (source,) zero for a receiver
     all_strike: bool  # every ray that is started counts
 
     def rounds(self, rays: int) -> Array:
@@ -48,22 +52,30 @@ class Plan:
         pairs = np.ceil(np.diff(self.shares) * rays / (2 * REPLICATES)).clip(1).astype(np.int64)
         return np.concatenate([[0], np.cumsum(2 * pairs)])
 
-    def run(self, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL) -> list[Array]:
-        """Those three, per unit of irradiance. The parts depend on `rays` alone, never on the threads."""
+    def run(
+        self, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL, bundles: Array = _ONE_BUNDLE
+    ) -> list[Array]:
+        """Those three, per unit of irradiance, with a row of sums for each bundle.
+
+        The parts depend on `rays` alone, never on the threads.
+        """
         rounds, key = self.rounds(rays), _key(seed)
-        total = int(rounds[-1])
+        total, starts = int(rounds[-1]), rounds[np.searchsorted(self.sources, bundles)]
         parts = max(min(-(-total * REPLICATES // self.part_rays), _MANY_PARTS), rays // _LARGEST_PART)
 
         def empty() -> list[Array]:
-            return [np.zeros(shape), np.zeros(tally.SUMS), np.zeros(REPLICATES)]
+            return [np.zeros(shape), np.zeros((len(bundles), tally.SUMS)), np.zeros(REPLICATES)]
 
         def run_part(part: int) -> list[Array]:
-            results = empty()
-            self.trace_part(*self.arguments, rounds, total * part // parts, total * (part + 1) // parts, key, *results)
+            cells, sums, powers = results = empty()
+            cuts = np.clip([*starts, total], total * part // parts, total * (part + 1) // parts).tolist()
+            for own, (begin, end) in zip(sums, pairwise(cuts), strict=True):
+                if begin < end:
+                    self.trace_part(*self.arguments, rounds, begin, end, key, cells, own, powers)
             return results
 
         totals = empty()
-        for results in replace(workers, spare=workers.threads + 2).map(run_part, range(parts), "Tracing", parts):
+        for results in replace(workers, spare=workers.threads + 2).map(run_part, range(parts), STAGE, parts):
             for whole, result in zip(totals, results, strict=True):
                 whole += result
         return totals
@@ -71,6 +83,13 @@ class Plan:
 
 def _key(seed: int) -> np.uint64:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+
+
+def check_rays(rays: int, seed: int) -> None:
+    if rays < 1:
+        raise InputError(f"must be at least 1, not {rays}", place="rays")
+    if seed < 0:
+        raise InputError(f"cannot be negative, and is {seed}", place="seed")
 
 
 def trace(
@@ -82,31 +101,30 @@ def trace(
     workers: Workers = SERIAL,
     *,
     fast: bool = True,
+    bundles: Array = _ONE_BUNDLE,
 ) -> Tally:
     """Bin at least `rays` rays that strike the first stage in `shape` cells; fewer if none of a million arrives.
 
-    Without `fast`, the general kernel is used even where the one-bounce kernel applies.
+    Without `fast`, the general kernel is used even where the one-bounce kernel applies. `bundles` are the
+    rising first elements, from 0, of the runs of the first stage whose power is also accounted for on its own.
     """
-    if rays < 1:
-        raise InputError(f"must be at least 1, not {rays}", place="rays")
-    if seed < 0:
-        raise InputError(f"cannot be negative, and is {seed}", place="seed")
+    check_rays(rays, seed)
     with compiling.announced(workers) as compiler:
         started = time.perf_counter()
         plan = _plan(scene, receiver, fast)
         started_rays = _rays_to_start(plan, rays)
         compiled, ready = compiler.seconds, time.perf_counter()
-        cells, sums, powers = plan.run(shape, started_rays, seed, workers)
+        cells, by_bundle, powers = plan.run(shape, started_rays, seed, workers, bundles)
         seconds = time.perf_counter() - ready
+    sums = by_bundle.sum(axis=0)
     if sums[tally.STRAYED]:
-        return trace(scene, receiver, shape, rays, seed, workers, fast=False)
+        return trace(scene, receiver, shape, rays, seed, workers, fast=False, bundles=bundles)
 
     irradiance, received = scene.sun.irradiance_w_m2, powers.sum()
     stderr = powers.std(ddof=1) * np.sqrt(REPLICATES)
     u, v, uu, vv, x, z = sums[tally.SUM_U :] / sums[tally.RECEIVED] if received > 0 else np.full(6, np.nan)
-    lost = sums[[tally.SHADED, tally.ABSORBED, tally.BLOCKED, tally.ATTENUATED]]
-    cosine = plan.mirror_area + sums[tally.DIRECT] - sums[tally.INCIDENT]
-    losses = irradiance * np.array([cosine, *lost, max(sums[tally.INCIDENT] - lost.sum() - received, 0.0)])
+    areas = np.bincount(np.searchsorted(bundles, plan.sources, "right") - 1, plan.mirror_areas, len(bundles))
+    budgets = irradiance * _budgets(areas, by_bundle)
     trapped = sums[tally.TRAPPED] / max(sums[tally.INCIDENT], 1e-300)
     warning = f"{trapped:.2%} of the light was given up after {general.MOST_HITS} hits, and counts as spillage."
     return Tally(
@@ -116,12 +134,20 @@ def trace(
         receiver.origin + receiver.frame @ ([x, v, z] if receiver.radius_m else [u, v, z]),
         np.array([u, v]),
         np.sqrt(np.maximum([uu - u * u, vv - v * v], 0)),
-        Losses(*losses.tolist()),
+        Losses(*budgets[:, :-1].sum(axis=0).tolist()),
         min(rays, round(sums[tally.STRUCK])),
         ready - started - compiled,
         seconds,
         (warning,) if trapped >= 1e-4 else (),
+        budgets,
     )
+
+
+def _budgets(mirror_areas: Array, sums: Array) -> Array:
+    lost = sums[:, [tally.SHADED, tally.ABSORBED, tally.BLOCKED, tally.ATTENUATED]]
+    incident, received = sums[:, tally.INCIDENT], sums[:, tally.RECEIVED]
+    spilled = np.maximum(incident - lost.sum(axis=1) - received, 0.0)
+    return np.column_stack([mirror_areas + sums[:, tally.DIRECT] - incident, lost, spilled, received])
 
 
 def ray_paths(scene: Scene, rays: int, seed: int, workers: Workers = SERIAL) -> dict[str, Array]:
@@ -138,20 +164,20 @@ def _plan(scene: Scene, receiver: MapFrame, fast: bool) -> Plan:
     tables = pack(scene, receiver)
     sources = find_sources(scene, tables)
     elements = tables.elements[sources]
-    area = float(tables.shapes["area"][elements["shape"][~elements["receives"]]].sum())
+    areas = tables.shapes["area"][elements["shape"]] * ~elements["receives"]
     if fast and (mirrors := pack_mirrors(scene, tables, sources)) is not None:
         shaded = np.diff(mirrors.spans)[::2].any() or mirrors.reaches[::2].min() < FAR
-        plan = Plan(loop.trace_part, (tables, mirrors), mirrors.shares, 1 << 20, area, not shaded)
-        if not plan.run((1, 1), _PILOTS[1], 0)[1][tally.STRAYED]:
+        plan = Plan(loop.trace_part, (tables, mirrors), mirrors.shares, 1 << 20, sources, areas, not shaded)
+        if not plan.run((1, 1), _PILOTS[1], 0)[1][0, tally.STRAYED]:
             return plan
     windows = sun_windows(scene, tables, sources)
-    return Plan(general.trace_part, (tables, windows), windows.shares, 1 << 16, area, False)
+    return Plan(general.trace_part, (tables, windows), windows.shares, 1 << 16, sources, areas, False)
 
 
 def _rays_to_start(plan: Plan, rays: int) -> int:
     """Small trials find the share of rays that strike, and scenes that would never end or never deliver."""
     for pilot in _PILOTS:
-        sums, started = plan.run((1, 1), pilot, 0)[1], int(plan.rounds(pilot)[-1]) * REPLICATES
+        sums, started = plan.run((1, 1), pilot, 0)[1][0], int(plan.rounds(pilot)[-1]) * REPLICATES
         struck = sums[tally.STRUCK]
         if sums[tally.TRAPPED] > _MOST_TRAPPED * sums[tally.INCIDENT] and struck > 100:
             raise InputError(
