@@ -1,0 +1,121 @@
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Exit, Option, Typer
+
+from heliofringe import jobs
+from heliofringe.cli import options, study_options
+from heliofringe.cli.groups import studies
+from heliofringe.cli.terminal import conclude, progress_bars
+from heliofringe.cli.tracing_options import with_flux_settings
+
+if TYPE_CHECKING:
+    from heliofringe import FluxSettings
+
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.", show_default="local cores")
+]
+_Vector = tuple[float, float, float] | None
+_AS_TARGET = "the target's"
+
+
+def batch(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="Holds a folder for each capture.")],
+    out: options.OutFolder,
+    spfs: Annotated[int, Option(help="Samples per facet side to store: a multiple of 48.")] = 144,
+    integration: Annotated[
+        Literal["least-squares", "marching"], Option(help="How slopes become heights.")
+    ] = "least-squares",
+    receiver_width_m: study_options.ReceiverWidth = None,
+    scheduler: Scheduler = None,
+    report: options.Report = True,
+    threads: options.Threads = None,
+) -> None:
+    """Measure a folder of captures, and rank the heliostats for recanting.
+
+    Captures that are done and unchanged are skipped. Exits with 1 if some could not be measured.
+    """
+    from heliofringe.report.plant_verdicts import batch_verdict
+
+    with progress_bars() as progress:
+        result = jobs.batch(
+            folder,
+            out,
+            spfs=spfs,
+            integration=integration,
+            receiver_width_m=receiver_width_m,
+            scheduler=scheduler,
+            report=report,
+            threads=threads,
+            progress=progress,
+        )
+    faulty = [entry for entry in result.entries if entry.status != "measured"]
+    for entry in faulty:
+        print(f"{entry.status}: {entry.capture}:", *entry.messages, file=sys.stderr)
+    conclude(batch_verdict(result), result.warnings, out)
+    if faulty:
+        raise Exit(1)
+
+
+@with_flux_settings
+def field(
+    layout: Annotated[Path, Argument(metavar="LAYOUT.csv", help="With the columns east_m, north_m and up_m.")],
+    out: options.OutFolder,
+    settings: "FluxSettings",
+    time: study_options.Time = None,
+    sun_direction: study_options.SunDirection = None,
+    borrow: Annotated[
+        Path | None, Option(metavar="MEASUREMENT.h5", help="For the heliostats that name none; canted for each range.")
+    ] = None,
+    slope_scale: Annotated[
+        list[float] | None,
+        Option(help="A factor on the slope errors, besides 1; repeat it.", show_default="0, 0.5, 2"),
+    ] = None,
+    canting_scale: Annotated[float, Option(help="A factor on the canting errors; 0 cants perfectly.")] = 1.0,
+    receiver_centre_m: Annotated[
+        _Vector, Option(metavar="E N U", help="Of the flat receiver.", show_default=_AS_TARGET)
+    ] = None,
+    receiver_normal: Annotated[
+        _Vector, Option(metavar="E N U", help="Towards the field.", show_default=_AS_TARGET)
+    ] = None,
+    receiver_size_m: Annotated[
+        tuple[float, float] | None, Option(metavar="W H", help="Width and height.", show_default=_AS_TARGET)
+    ] = None,
+    tower_width_m: Annotated[
+        float | None, Option(help="Trace the shadow of the receiver and of a square tower this wide.")
+    ] = None,
+    attenuation_per_km: Annotated[float, Option(help="The air dims a reflected ray by exp(-k d).")] = 0.0,
+    scheduler: Scheduler = None,
+    report: options.Report = True,
+    threads: options.Threads = None,
+) -> None:
+    """Trace a field of measured heliostats, with shading and blocking, and find what each group adds."""
+    from heliofringe.report.plant_verdicts import field_verdict
+
+    with progress_bars() as progress:
+        study = jobs.study_field(
+            layout,
+            out,
+            time=time,
+            sun_direction=sun_direction,
+            borrow=borrow,
+            slope_scales=slope_scale,
+            canting_scale=canting_scale,
+            receiver_centre_m=receiver_centre_m,
+            receiver_normal=receiver_normal,
+            receiver_size_m=receiver_size_m,
+            tower_width_m=tower_width_m,
+            attenuation_per_km=attenuation_per_km,
+            settings=settings,
+            scheduler=scheduler,
+            report=report,
+            threads=threads,
+            progress=progress,
+        )
+    conclude(field_verdict(study), study.flux.warnings, out)
+
+
+def register(app: Typer) -> None:
+    app.command()(batch)
+    studies.command()(field)

@@ -1,0 +1,184 @@
+"""The `study field` job."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heliofringe.errors import InputError, blame
+from heliofringe.flux.maps import grid_shape
+from heliofringe.flux.prediction import FluxSettings
+from heliofringe.formats.field_files import field_summary, write_field_files
+from heliofringe.formats.files import make_folder
+from heliofringe.formats.layout_csv import read_layout
+from heliofringe.formats.toml_tables import TargetTable, TomlSource
+from heliofringe.geometry.target import Target
+from heliofringe.jobs._cluster import connected
+from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
+from heliofringe.jobs._flux import describe_conditions
+from heliofringe.jobs._single_study import placed_sun
+from heliofringe.measurement.result import Measurement
+from heliofringe.studies.field import FieldStudy, field_warnings, gather, tower
+from heliofringe.studies.field_layout import Layout
+from heliofringe.studies.field_patches import Conditions, Patch, Patches, PatchLight, Sketch, trace_patch
+from heliofringe.tracing import tracer
+from heliofringe.workers import Progress, Workers
+
+_PATCHES_AT_ONCE = 4  # each holds a measurement in memory; further threads share out a patch's rays
+_MOST_GROUPS, _MOST_SCALES, _MOST_CELLS = 100, 20, 20_000_000
+
+
+def study_field(
+    layout: AnyPath,
+    out: AnyPath | None = None,
+    *,
+    time: datetime | str | None = None,
+    sun_direction: Sequence[float] | None = None,
+    borrow: Measurement | AnyPath | None = None,
+    slope_scales: Sequence[float] | None = None,
+    canting_scale: float = 1.0,
+    receiver_centre_m: Sequence[float] | None = None,
+    receiver_normal: Sequence[float] | None = None,
+    receiver_size_m: Sequence[float] | None = None,
+    tower_width_m: float | None = None,
+    attenuation_per_km: float = 0.0,
+    settings: FluxSettings | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> FieldStudy:
+    """Trace the field of a `layout` CSV file, with shading and blocking, at a `time` or a `sun_direction`.
+
+    Heliostats that name no measurement `borrow` this one, canted for their range. The field is traced with the slope
+    errors as measured and times each of the `slope_scales` (0, 0.5 and 2), and the canting errors times
+    `canting_scale`. The flat receiver is the first measurement's target, but for what is given here; it casts a shadow
+    only with its tower, of `tower_width_m`. With the address of a dask.distributed `scheduler`, its workers trace, and
+    must see the measurements by the same paths. With `out`, writes `flux`'s files and three CSV tables there.
+    """
+    settings, path = replace(settings or FluxSettings(), facet_shadows=True), Path(layout)
+    scales = tuple(sorted({1.0, *map(float, (0, 0.5, 2) if slope_scales is None else slope_scales)}))
+    _check_numbers(scales, canting_scale, tower_width_m, attenuation_per_km)
+    field = _with_measurements(path, borrow)
+    sources = list(field.sharing())
+    with working(threads, progress) as cores, ExitStack() as stack:
+        # The first measurement places the sun and the receiver, so bad options show before the others are read.
+        first, first_file = as_measurement(sources[0])
+        time, sun = placed_sun(first, first_file, time, sun_direction)
+        receiver = _receiver(first.target, receiver_centre_m, receiver_normal, receiver_size_m)
+        with blame(path):
+            field.check(receiver, float(first.heliostat.size_m.min()))
+        groups = field.grouped(receiver)
+        _check_sizes(path, receiver, settings, len(groups), len(scales))
+        ground = field.centres_m[:, 2].min() - first.heliostat.size_m.max()
+        shades = () if tower_width_m is None else tower(receiver, tower_width_m, ground)
+        conditions = Conditions(sun, receiver, settings, scales, canting_scale, attenuation_per_km / 1000, shades)
+        if out is not None:
+            make_folder(Path(out))
+        workers = cores.at_most(_PATCHES_AT_ONCE)
+        if scheduler is not None:
+            folders = list(dict.fromkeys(source.parent for source in sources if isinstance(source, Path)))
+            workers = stack.enter_context(connected(scheduler, cores, threads, folders))
+        sketches = dict(zip(sources, workers.map(_sketch, sources, "Reading", len(sources)), strict=True))
+        measurements = {source: sketch.measurement for source, sketch in sketches.items()}
+        warnings = field_warnings(field, measurements, receiver)
+        with blame(path):
+            patches = Patches(field, groups, sketches, conditions)
+        within = Workers() if scheduler else _within_patch(cores, min(workers.threads, len(patches)))
+        lights = workers.map(partial(_trace, conditions, within), patches, "Tracing the field", len(patches))
+        study = gather(lights, field, groups, receiver, warnings)
+    if out is None:
+        return study
+
+    simulated, page = _any_simulated(measurements), None
+    if report:
+        from heliofringe.report.field_report import field_findings
+        from heliofringe.report.page import render_page
+
+        findings = field_findings(study, receiver, describe_conditions(time, sun, settings), canting_scale)
+        page = render_page(f"The field of {path.name}", findings, simulated=simulated)
+    summary = {
+        "simulated": simulated,
+        **field_summary(study),
+        "time": time and time.isoformat(),
+        "sun_direction": sun,
+        "receiver_centre_m": receiver.centre_m,
+        "receiver_normal": receiver.normal,
+        "canting_scale": canting_scale,
+        "tower_width_m": tower_width_m,
+        "attenuation_per_km": attenuation_per_km,
+        "settings": asdict(settings),
+    }
+    begin(Path(out))
+    write_field_files(Path(out), study)
+    finish(Path(out), "study field", summary, page)
+    return study
+
+
+def _sketch(source: Measurement | Path) -> Sketch:
+    return Sketch.of(as_measurement(source)[0])
+
+
+def _trace(conditions: Conditions, workers: Workers, patch: Patch) -> PatchLight:
+    return trace_patch(patch, as_measurement(patch.source)[0], conditions, workers)
+
+
+def _within_patch(cores: Workers, at_once: int) -> Workers:
+    """Of a patch's own progress, only the compiling is shown."""
+
+    def show(stage: str, done: int, total: int) -> None:
+        if stage != tracer.STAGE:
+            cores.report(stage, done, total)
+
+    return Workers(cores.threads // at_once, show)
+
+
+def _any_simulated(measurements: Mapping[Any, Measurement]) -> bool:
+    return any(measurement.provenance["simulated"] for measurement in measurements.values())
+
+
+def _with_measurements(path: Path, borrow: Measurement | AnyPath | None) -> Layout:
+    layout = read_layout(path)
+    if borrow is not None:
+        return layout.borrowing(borrow if isinstance(borrow, Measurement) else Path(borrow).absolute())
+    if None in layout.sources:
+        with blame(path):
+            cause = "has no `measurement` and none to `borrow`; name one in such a column, or give --borrow"
+            raise layout.error(layout.sources.index(None), cause)
+    return layout
+
+
+def _receiver(
+    target: Target, centre_m: Sequence[float] | None, normal: Sequence[float] | None, size_m: Sequence[float] | None
+) -> Target:
+    given = {"centre_m": centre_m, "normal": normal, "size_m": size_m}
+    keys = {key: [float(each) for each in (getattr(target, key) if own is None else own)] for key, own in given.items()}
+    try:
+        return TomlSource(keys).validated(TargetTable, 1).build()
+    except InputError as error:
+        raise InputError(error.cause, place=f"receiver {error.place}") from None
+
+
+def _check_numbers(scales: Sequence[float], canting_scale: float, tower_m: float | None, per_km: float) -> None:
+    limits = [("slope scale", scale, 0.0, 10) for scale in scales]
+    limits += [("canting scale", canting_scale, 0, 10), ("attenuation per km", per_km, 0, 10)]
+    limits += [] if tower_m is None else [("tower width", tower_m, 0.1, 100)]
+    for place, value, least, most in limits:
+        if not least <= value <= most:
+            raise InputError(f"must be from {least:g} to {most}, not {value}", place=place)
+    if len(scales) > _MOST_SCALES:
+        raise InputError(f"there are {len(scales)}, and the limit is {_MOST_SCALES}", place="slope scales")
+
+
+def _check_sizes(path: Path, receiver: Target, settings: FluxSettings, groups: int, scales: int) -> None:
+    if groups > _MOST_GROUPS:
+        raise InputError(f"names {groups:,} groups, and the limit is {_MOST_GROUPS}", file=path, place="column group")
+    if (cells := np.prod(grid_shape(receiver.size_m, settings.cell_m)) * (groups + scales)) > _MOST_CELLS:
+        cause = f"the maps of all groups and scales would have {cells:,} cells, and the limit is {_MOST_CELLS:,}"
+        raise InputError(cause, place="cell size")
+    tracer.check_rays(settings.rays, settings.seed)

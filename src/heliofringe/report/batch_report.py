@@ -1,0 +1,69 @@
+"""The report of a batch."""
+
+import numpy as np
+
+from heliofringe.formats.batch_files import batch_summary
+from heliofringe.report.field_map import draw_values, frame_field, plain
+from heliofringe.report.page import Findings, Link, Section, Table, new_figure, number, to_png
+from heliofringe.report.plant_verdicts import batch_verdict
+from heliofringe.studies.campaign import Batch, BatchEntry
+
+_MOST_NAMED = 5
+# Heading, factor and digits of each column.
+_COLUMNS = {
+    "rank": ("rank", 1, 0),
+    "recoverable_w": ("recoverable (W)", 1, 0),
+    "power_now_w": ("now (W)", 1, 0),
+    "receiver_width_m": ("receiver (m)", 1, 2),
+    "canting_error_rms_mrad": ("canting error, RMS (mrad)", 1, 2),
+    "slope_error_mrad": ("slope error (mrad)", 1, 2),
+    "coverage": ("coverage (%)", 100, 1),
+}
+
+
+def batch_findings(batch: Batch) -> Findings:
+    summary, sections = batch_summary(batch), []
+    measured = [entry for entry in batch.entries if entry.status == "measured"]
+    if any(entry.rank for entry in measured):
+        sections.append(_map_section([entry for entry in batch.entries if entry.centre_m is not None]))
+    if faulty := batch.entries[len(measured) :]:
+        rows = [[entry.capture, entry.id, entry.status, " ".join(entry.messages)] for entry in faulty]
+        sections.append(Section("Not measured", table=Table(["capture", "heliostat", "status", "cause"], rows)))
+    if measured:
+        header = ["heliostat", "capture", *(heading for heading, _, _ in _COLUMNS.values()), "warnings"]
+        text = (
+            "The power that recanting to the design would add on a round receiver of this diameter at the target, "
+            "with the facets' shapes as measured: a mean over 9, 12 and 15 h at the equinox, at 1000 W/m² and "
+            "reflectivity 1, without the neighbours' shadows. Each heliostat's name leads to its report."
+        )
+        sections.append(Section("Ranking", text, table=Table(header, [_row(entry) for entry in measured])))
+    figures = [
+        (f"{summary['measured']:,} of {summary['captures']:,}", "captures measured"),
+        (f"{summary['recoverable_w'] / 1e3:,.2f} kW", "recoverable by recanting"),
+    ]
+    return Findings(batch_verdict(batch), figures, list(batch.warnings), sections)
+
+
+def _link(entry: BatchEntry, text: str) -> Link:
+    return Link(text, f"{entry.capture}/report.html")
+
+
+def _row(entry: BatchEntry) -> list[str | Link]:
+    values = ((getattr(entry, name), factor, digits) for name, (_, factor, digits) in _COLUMNS.items())
+    cells = [number(np.nan if value is None else factor * value, digits) for value, factor, digits in values]
+    return [_link(entry, entry.id or entry.capture), entry.capture, *cells, str(len(entry.messages) or "")]
+
+
+def _map_section(entries: list[BatchEntry]) -> Section:
+    figure = new_figure(9, 7.6)
+    axes, places = figure.add_subplot(), np.array([entry.centre_m for entry in entries])[:, :2]
+    gains = np.array([entry.recoverable_w for entry in entries], float)
+    diameter, known = frame_field(axes, places, 490), np.isfinite(gains)
+    axes.plot(*places[~known].T, "x", color="0.3", markersize=max(0.6 * diameter, 4))
+    # The best are drawn last, and so lie on top.
+    colours = {"cmap": "YlOrRd", "vmin": 0, "vmax": max(gains[known].max(), 1.0)}
+    draw_values(axes, places[known][::-1], gains[known][::-1], diameter, "recoverable power (W)", **colours)
+    for entry, place in zip(entries[: min(_MOST_NAMED, known.sum())], places, strict=False):
+        label, above = f"{entry.rank}. {plain(entry.id)}", (0, diameter / 2 + 3)
+        axes.annotate(label, place, above, textcoords="offset points", ha="center", fontsize=9, in_layout=False)
+    return Section("Field map", "" if known.all() else "Crosses have no result.", to_png(figure))

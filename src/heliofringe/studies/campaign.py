@@ -1,0 +1,44 @@
+"""The heliostats of a batch, in the order in which recanting them pays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchEntry:
+    """What became of one capture. A value that is not known is None."""
+
+    capture: str  # its folder's name
+    status: Literal["measured", "failed", "interrupted"]
+    id: str = ""
+    rank: int | None = None
+    centre_m: tuple[float, float, float] | None = None
+    recoverable_w: float | None = None
+    power_now_w: float | None = None
+    receiver_width_m: float | None = None
+    canting_error_rms_mrad: float | None = None
+    canting_error_max_mrad: float | None = None
+    slope_error_mrad: float | None = None
+    coverage: float | None = None
+    simulated: bool = False
+    messages: tuple[str, ...] = ()  # why it failed, or the measurement's warnings
+    reused: bool = False  # an earlier run measured it
+
+
+@dataclass(frozen=True)
+class Batch:
+    entries: list[BatchEntry]  # by rank
+    warnings: tuple[str, ...]
+
+
+def ranked(entries: Iterable[BatchEntry]) -> list[BatchEntry]:
+    """The most recoverable power first; then those that have no such figure, and last those that were not measured."""
+
+    def order(entry: BatchEntry) -> tuple[bool, bool, float, str]:
+        return entry.status != "measured", entry.recoverable_w is None, -(entry.recoverable_w or 0), entry.capture
+
+    return [
+        replace(entry, rank=None if entry.recoverable_w is None else rank)
+        for rank, entry in enumerate(sorted(entries, key=order), start=1)
+    ]
