@@ -268,34 +268,46 @@ def _critical(count: int) -> float:
 
 
 def _snoop(network: _Network, position: Array, used: Array) -> _Fit:
-    """Take back the points that fit after all, then drop the worst, one at a time, while it is too bad for chance."""
+    """Drop the worst point while it is too bad for its stated uncertainty. Then take back those that fit after all.
+
+    Judging by the scatter from the start would let two blunders hide each other.
+    """
     fit = _adjust(network, position, used)
-    for _ in range(3):
-        if (innocent := ~fit.used & (_suspicion(fit) < 1)).any():
-            fit = _adjust(network, fit.position, fit.used | innocent)
-    while fit.redundancy >= 4 and fit.used.mean() >= 0.6 and (suspicion := _suspicion(fit) * fit.used).max() > 1:
-        fit = _adjust(network, fit.position, fit.used & (suspicion < suspicion.max()))
+    while fit.redundancy >= 4 and fit.used.mean() > 0.6:
+        if (misfits := _misfits(fit) * fit.used).max() < _critical(len(used)):
+            break
+        fit = _adjust(network, fit.position, fit.used & (misfits < misfits.max()))
+    while not fit.used.all():
+        misfits = np.where(fit.used, np.inf, _misfits(fit))
+        if misfits.min() > _tolerated(fit):
+            break
+        fit = _adjust(network, fit.position, fit.used | (misfits == misfits.min()))
     return _adjust(network, fit.position, fit.used)  # the weights depend on the position
 
 
-def _suspicion(fit: _Fit) -> Array:
-    """Above 1 for a point that is off by more than both its stated uncertainty and the others' scatter allow."""
+def _misfits(fit: _Fit) -> Array:
+    """What each point adds to chi square, or would add."""
     explained = fit.jacobian @ fit.covariance @ fit.jacobian.transpose(0, 2, 1)
     spread = (1 + 1e-6) * np.eye(2) + np.where(fit.used, -1, 1)[:, None, None] * explained
-    own = np.sum(fit.residuals * np.linalg.solve(spread, fit.residuals[..., None])[..., 0], axis=1)
-    freedom = np.maximum(fit.redundancy - 2 * fit.used, 1)
-    others = np.maximum(fit.chi_square - own * fit.used, 0)
-    # The stated uncertainties count for as long as the other points bear them out.
-    borne_out = others <= chdtri(freedom, 0.05)
-    by_scatter = 2 * fdtri(2, freedom, 1 - _FALSE_ALARM / len(own)) * others / freedom
-    return own / np.where(borne_out, _critical(len(own)), by_scatter)
+    return np.sum(fit.residuals * np.linalg.solve(spread, fit.residuals[..., None])[..., 0], axis=1)
+
+
+def _tolerated(fit: _Fit) -> float:
+    """The stated uncertainties count for as long as the points in use bear them out; else their scatter does."""
+    count, freedom = len(fit.used), max(fit.redundancy, 1)
+    if fit.chi_square <= chdtri(freedom, 0.1):
+        return _critical(count)
+    return float(2 * fdtri(2, freedom, 1 - _FALSE_ALARM / count) * fit.scatter**2)
 
 
 def _warnings(result: Resection, fit: _Fit, network: _Network, distance_m: float) -> list[str]:
+    photos = network.sightings.photos
+    witnesses = np.bincount(photos, fit.used)[photos]
     warnings = [
         f"Point {result.sightings.names[row]} is a blunder and was left out: it is "
         f"{np.linalg.norm(result.residuals_px[row]):.1f} px, or {result.residuals_m[row]:.2f} m, from where the "
         "others put it."
+        + ("" if witnesses[row] >= 3 else " Its photo has so few points that the fault may be another's.")
         for row in np.flatnonzero(~fit.used)
     ]
     if fit.redundancy < 7:
@@ -307,6 +319,6 @@ def _warnings(result: Resection, fit: _Fit, network: _Network, distance_m: float
         )
     if result.uncertainty_m > 0.002 * distance_m:
         warnings.append(f"The points fix the position poorly, to {result.uncertainty_m:.2f} m; {_SPREAD}.")
-    if np.median(fit.frames[network.sightings.photos[fit.used], 2, 1]) > 0.1:
+    if np.median(fit.frames[photos[fit.used], 2, 1]) > 0.1:
         warnings.append("The camera comes out upside down. Unless it is, east and north are swapped.")
     return warnings

@@ -120,7 +120,14 @@ def _corners(
         if stated is None:
             raise
         return stated, [f"The corners in {folder.path.name} were used, since {error.cause.partition(':')[0]}."]
-    if stated is not None and (apart := np.linalg.norm(found.corners_px - stated, axis=1).max()) > 2:
+    apart = 0.0 if stated is None else np.linalg.norm(found.corners_px - stated, axis=1).max()
+    if apart > max(5, 0.01 * np.ptp(found.corners_px, axis=0).max()):
+        raise InputError(
+            f"the lit surface has its corners at {found.corners_px.round(1).tolist()}, up to {apart:.0f} px from "
+            "these. Remove the key if that is the target, or set `check_outline = false` if the target is marked on it",
+            place="[screen] target_corners_px",
+        )
+    if apart > 2:
         return found, [
             f"The corners in {folder.path.name} are up to {apart:.1f} px from those found, and were not used."
         ]

@@ -34,7 +34,7 @@ def screen_findings(calibration: ScreenCalibration, photo: Array) -> Findings:
             Section(
                 "Corners",
                 f"Check that this outline is that of the target of {view.size_m[0]:g} × {view.size_m[1]:g} m, and not "
-                "of a frame or wall round it.",
+                "of a larger panel, frame or wall. If it is not, give the corners by hand.",
                 to_png(_corner_figure(calibration, photo)),
                 Table(["corner", "x (px)", "y (px)"], corners),
             ),
