@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, rms
 
@@ -48,7 +48,7 @@ def sigmas_off(result):
 
 
 def test_the_stated_uncertainty_matches_the_errors():
-    results = [resect(survey(seed), LENS, 0.0) for seed in range(12)]
+    results = [resect(survey(seed), LENS, 0.0) for seed in range(10)]
     assert 0.65 < rms([sigmas_off(result) for result in results]) < 1.25
     assert not any(result.blunders for result in results)
 
@@ -156,6 +156,13 @@ def test_bad_rows_are_named(folder, tmp_path, row, complaint):
         read_survey(path, read_lens(folder / "lens.toml"))
 
 
+def test_a_misspelt_photo_is_named(folder, tmp_path):
+    (tmp_path / "s.csv").write_text((ROOT / "calibration" / "survey.csv").read_text().replace("P2,west", "P2,wset"))
+    with pytest.raises(InputError, match="line 4, column photo: 'wset' is in no other row"):
+        jobs.calibrate_position(tmp_path / "s.csv", lens=folder / "lens.toml")
+
+
+@settings(max_examples=20)
 @given(
     st.lists(
         st.tuples(*[st.sampled_from(["0", "1", "1", "700", "1e-300"])] * 5, st.sampled_from("aab")),

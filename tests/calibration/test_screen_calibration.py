@@ -152,6 +152,19 @@ def test_a_wrong_description_is_refused(overfilled, options, complaint):
         jobs.calibrate_screen(overfilled[0], lens=overfilled[0] / "lens.toml", **options)
 
 
+def test_a_captures_own_corners_are_a_check_and_a_fallback(overfilled, tmp_path):
+    def calibrate(corners_px, **keys):
+        document = tomllib.loads((overfilled[0] / "screen-photos.toml").read_text())
+        screen = {"images": f"{overfilled[0]}/{{axis}}{{level}}_{{step}}.tif", "target_corners_px": corners_px.tolist()}
+        (tmp_path / "capture.toml").write_text(dump_toml({**document, "screen": screen | keys}))
+        return jobs.calibrate_screen(tmp_path)
+
+    marks = CAMERA.project(TARGET.to_site(corners(0.9 * TARGET.size_m)))
+    with pytest.raises(InputError, match="target_corners_px: the lit surface has its corners at"):
+        calibrate(marks)
+    assert calibrate(marks, check_outline=False).view.corners_px == pytest.approx(marks)
+
+
 def test_a_turned_and_mirrored_camera(tmp_path):
     photograph(tmp_path, OVERFILLS, store=lambda frame: np.rot90(frame)[:, ::-1], turn_deg=90, mirrored=True)
     assert jobs.calibrate_screen(tmp_path).view.corners_px == pytest.approx([239, 299] - CORNERS_PX[:, ::-1], abs=1.5)

@@ -79,17 +79,14 @@ def find_board(image: Array, board: Board) -> BoardView | None:
     """A chessboard must be seen whole; of a ChArUco board a part will do."""
     counts = image.astype(np.float32)
     search = _chessboard_corners if board.dictionary is None else _charuco_corners
-    for side in _SEARCH_SIDES_PX:
-        scale = min(side / max(image.shape), 1.0)
-        if scale * min(image.shape) < 32:
+    best, most = None, 0
+    for scale in sorted({min(side / max(image.shape), 1.0) for side in _SEARCH_SIDES_PX}):
+        if scale * min(image.shape) < 32 or most > 0.8 * (board.columns - 1) * (board.rows - 1):
             break
-        small = cv2.resize(counts, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-        view = search(_eight_bits(small), board)
-        if view is not None and view.fixes_a_pose:
-            return _refined(counts, BoardView(view.points, (view.pixels + 0.5) / scale - 0.5), board)
-        if scale == 1:
-            break
-    return None
+        view = search(_eight_bits(cv2.resize(counts, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)), board)
+        if view is not None and view.fixes_a_pose and len(view.points) > most:
+            best, most = BoardView(view.points, (view.pixels + 0.5) / scale - 0.5), len(view.points)
+    return None if best is None else _refined(counts, best, board)
 
 
 def _eight_bits(image: Array) -> Array:

@@ -40,6 +40,7 @@ class LensFit:
     normals: Array  # (view, 3) of the board, in the camera's frame
     corners_left_out: int
     photos_left_out: dict[str, str]  # and why
+    file_warnings: tuple[str, ...] = ()
 
     @property
     def values(self) -> Array:
@@ -97,7 +98,7 @@ class LensFit:
             ),
         ]
         left_out = [f"{name} was left out: {why}." for name, why in self.photos_left_out.items()]
-        return [text for applies, text in checks if applies] + left_out
+        return [*(text for applies, text in checks if applies), *left_out, *self.file_warnings]
 
 
 def rms_length(vectors: Array) -> float:

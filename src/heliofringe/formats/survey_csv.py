@@ -9,6 +9,7 @@ from heliofringe.calibration.resection import Sightings
 from heliofringe.errors import InputError
 from heliofringe.formats.calibration_results import LensFile
 from heliofringe.formats.csv_reading import read_csv
+from heliofringe.formats.files import folded
 
 _SITE, _PIXEL = ("east_m", "north_m", "up_m"), ("x_px", "y_px")
 _UNCERTAINTIES = {"uncertainty_m": (0.01, 0.0, 1.0), "uncertainty_px": (0.5, 0.01, 50.0)}  # default, least, most
@@ -18,7 +19,7 @@ _MOST_ROWS, _MOST_PHOTOS = 300, 30
 def read_survey(path: Path, camera: LensFile) -> Sightings:
     table = read_csv(path, ["name", *_SITE, *_PIXEL], ["photo", *_UNCERTAINTIES])
     names, photo_names = table.texts("name"), table.texts("photo")
-    labels, photos = np.unique([name.casefold() for name in photo_names], return_inverse=True)
+    labels, photos = np.unique([folded(name) for name in photo_names], return_inverse=True)
     if len(table) > _MOST_ROWS or len(labels) > _MOST_PHOTOS:
         raise InputError(f"the limits are {_MOST_ROWS} rows and {_MOST_PHOTOS} photos", file=path)
     points, pixels = (np.column_stack([table.numbers(name) for name in columns]) for columns in (_SITE, _PIXEL))
@@ -29,6 +30,10 @@ def read_survey(path: Path, camera: LensFile) -> Sightings:
             raise table.error(row, "name", "is empty; every point needs a name")
         if len(labels) > 1 and not photo_names[row]:
             raise table.error(row, "photo", "is empty, and other rows name their photo")
+        if len(labels) > 1 and np.count_nonzero(photos == photos[row]) == 1:
+            raise table.error(
+                row, "photo", f"{photo_names[row][:40]!r} is in no other row, and a photo needs two points"
+            )
         if (name, photos[row]) in zip(names[:row], photos, strict=False):
             raise table.error(row, "name", f"{name[:40]!r} stands twice for one photo; is the column `photo` missing?")
         for (column, (_, least, most)), std in zip(_UNCERTAINTIES.items(), stds, strict=True):

@@ -1,5 +1,6 @@
 """The `calibrate lens` job."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from heliofringe.calibration.boards import DICTIONARY, MARKER_RATIO, Board, BoardView, find_board
 from heliofringe.calibration.lens import LensFit, fit_lens
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.calibration_results import lens_tables, write_calibration
-from heliofringe.formats.images import SUFFIXES, read_image
-from heliofringe.jobs._common import AnyPath, begin, finish, working
+from heliofringe.formats.calibration_results import lens_tables
+from heliofringe.formats.files import read_bytes
+from heliofringe.formats.images import SUFFIXES, decode_channels, lossy_warnings, to_grey
+from heliofringe.jobs._calibration_output import write_results
+from heliofringe.jobs._common import AnyPath, working
 from heliofringe.workers import Progress
 
 _MOST_PHOTOS = 200
@@ -37,26 +40,26 @@ def calibrate_lens(
     folder, board = Path(photos), Board(*squares, dictionary if charuco else None, marker_ratio)
     paths = _photos_in(folder)
 
-    def look(path: Path) -> tuple[tuple[int, ...], BoardView | None]:
-        image = read_image(path)
-        return image.shape[::-1], find_board(image, board)
+    def look(path: Path) -> tuple[tuple[int, ...], BoardView | None, list[str]]:
+        data = read_bytes(path)
+        image = to_grey(decode_channels(data, path))
+        return image.shape[::-1], find_board(image, board), lossy_warnings(path.name, data)
 
     with working(threads, progress) as workers, blame(folder):
         looks = workers.at_most(_PHOTOS_AT_ONCE).map(look, paths, "Finding the board", len(paths))
-        sizes, views = zip(*looks, strict=True)
+        sizes, views, lossy = zip(*looks, strict=True)
         size = _common_size({path: size for path, size, view in zip(paths, sizes, views, strict=True) if view}, board)
         fit = fit_lens({path.name: view for path, view in zip(paths, views, strict=True)}, np.array(size))
+    fit = replace(fit, file_warnings=tuple(next(filter(None, lossy), [])))
     if out is None:
         return fit
-    page, out, tables = None, Path(out), lens_tables(fit)
+    page = None
     if report:
         from heliofringe.report.lens_report import lens_findings
         from heliofringe.report.page import render_page
 
         page = render_page("Lens calibration", lens_findings(fit))
-    begin(out)
-    write_calibration(out / "lens.toml", tables)
-    finish(out, "calibrate lens", {**tables["camera"], **tables["quality"], "warnings": fit.warnings}, page)
+    write_results(Path(out), "lens", lens_tables(fit), fit.warnings, page)
     return fit
 
 

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from heliofringe.calibration.resection import Resection, resect
 from heliofringe.errors import blame
-from heliofringe.formats.calibration_results import position_tables, read_lens, write_calibration
+from heliofringe.formats.calibration_results import position_tables, read_lens
 from heliofringe.formats.survey_csv import read_survey
-from heliofringe.jobs._common import AnyPath, begin, finish, working
+from heliofringe.jobs._calibration_output import write_results
+from heliofringe.jobs._common import AnyPath, working
 
 
 def calibrate_position(survey: AnyPath, out: AnyPath | None = None, *, lens: AnyPath, report: bool = True) -> Resection:
@@ -20,14 +21,11 @@ def calibrate_position(survey: AnyPath, out: AnyPath | None = None, *, lens: Any
         resection = resect(sightings, camera.lens, camera.focal_std)
     if out is None:
         return resection
-    page, out, tables = None, Path(out), position_tables(resection)
+    page = None
     if report:
         from heliofringe.report.page import render_page
         from heliofringe.report.position_report import position_findings
 
         page = render_page("Camera position", position_findings(resection))
-    begin(out)
-    write_calibration(out / "position.toml", tables)
-    summary = {**tables["camera"], **tables["survey"], **tables["quality"], "warnings": resection.warnings}
-    finish(out, "calibrate position", summary, page)
+    write_results(Path(out), "position", position_tables(resection), resection.warnings, page)
     return resection

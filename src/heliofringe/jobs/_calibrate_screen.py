@@ -13,14 +13,15 @@ from heliofringe.calibration.screen import ScreenCalibration, calibrate_map
 from heliofringe.calibration.screen_photos import NO_LENS
 from heliofringe.calibration.target_corners import corners_by_fringes, corners_in_photo, in_target_order
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.calibration_results import read_lens, screen_tables, write_calibration
+from heliofringe.formats.calibration_results import read_lens, screen_tables
 from heliofringe.formats.files import write_bytes
 from heliofringe.formats.images import read_image
 from heliofringe.formats.screen_photos_toml import ScreenFolder, read_screen_photos
 from heliofringe.fringes.decoding import Decoded, decode
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.homography import turning_sense
-from heliofringe.jobs._common import AnyPath, begin, finish, working
+from heliofringe.jobs._calibration_output import write_results
+from heliofringe.jobs._common import AnyPath, working
 from heliofringe.jobs._measure import DIAGNOSTIC_PICTURE
 
 
@@ -70,17 +71,14 @@ def calibrate_screen(
     calibration = replace(calibration, warnings=[*folder.recording.ledger.warnings, *notes, *calibration.warnings])
     if out is None:
         return calibration
-    page, tables = None, screen_tables(calibration)
+    page = None
     if report:
         from heliofringe.report.page import render_page
         from heliofringe.report.screen_report import screen_findings
 
         page = render_page("Screen calibration", screen_findings(calibration, picture()), simulated=folder.simulated)
-    begin(out)
-    write_calibration(out / "screen.toml", tables, simulated=folder.simulated)
     (out / DIAGNOSTIC_PICTURE).unlink(missing_ok=True)
-    summary = {"simulated": folder.simulated, **tables["survey"], **tables["quality"], "warnings": calibration.warnings}
-    finish(out, "calibrate screen", summary, page)
+    write_results(out, "screen", screen_tables(calibration), calibration.warnings, page, simulated=folder.simulated)
     return calibration
 
 
