@@ -12,7 +12,7 @@ from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.formats.screws_toml import read_screws
 from heliofringe.geometry.mount import Mount
 from heliofringe.geometry.sun import Site
-from heliofringe.studies.rear_view import rear_view, rows_and_columns
+from heliofringe.studies.rear_view import rear_view, rows_and_columns, top_bearing_deg
 from heliofringe.studies.recanting import recoverable_power
 from heliofringe.studies.receiver import year_suns
 from heliofringe.workers import SERIAL
@@ -75,15 +75,17 @@ def test_the_year_is_symmetric_and_holds_plausible_sunlight(latitude):
 
 
 @pytest.mark.parametrize(
-    ("centre", "first_facet"), [((0, 50, -20), (1, 3)), ((0, -50, -20), (2, 1)), ((50, 0, -20), (3, 2))]
+    ("centre", "first_facet", "bearing"),
+    [((0, 50, -20), (1, 3), 0), ((0, -50, -20), (2, 1), 180), ((50, 0, -20), (3, 2), 90)],
 )
-def test_the_drawing_is_upright_on_a_tilt_roll_mount(invented, centre, first_facet):
+def test_the_drawing_is_upright_on_a_tilt_roll_mount(invented, centre, first_facet, bearing):
     heliostat = invented(2, 3, spfs=1, design={"mount": Mount("tilt-roll")}, centre_m=np.array(centre, float))
     facing = -heliostat.centre_m / np.linalg.norm(heliostat.centre_m)
     right, up = rear_view(heliostat) @ heliostat.heliostat.mount.frame(facing)[:, :2].T
     assert up[2] > 0.9
     assert right == pytest.approx(np.cross(facing, up))
     assert tuple(rows_and_columns(heliostat)[0]) == first_facet
+    assert round(top_bearing_deg(heliostat)) % 360 == bearing
 
 
 def test_the_command_takes_an_imported_heliostat(invented, cli, tmp_path):

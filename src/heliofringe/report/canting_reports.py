@@ -14,9 +14,9 @@ from heliofringe.studies.difference import COVERAGE_FACTOR, Difference
 
 
 def order_findings(order: WorkOrder, conditions: str) -> Findings:
-    figures = [(str(len(order.adjustments)), "facets to adjust"), (f"{order.gain.gain_w:+,.0f} W", "predicted gain")]
+    figures = [(str(len(order.adjustments)), "facets to adjust"), (f"{order.gain.gain_w:+z,.0f} W", "predicted gain")]
     if np.isfinite(order.energy_gain_kwh):
-        figures.append((f"{order.energy_gain_kwh:+,.0f} kWh", "in a clear-sky year"))
+        figures.append((f"{order.energy_gain_kwh:+z,.0f} kWh", "in a clear-sky year"))
     figures.append((f"{1e3 * order.error_now:.2f} → {1e3 * order.error_after:.2f} mrad", "RMS from the goal"))
     gains = [
         [

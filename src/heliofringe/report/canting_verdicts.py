@@ -28,7 +28,7 @@ def order_verdict(order: WorkOrder) -> list[str]:
     sentences = [
         f"For {goal_words(order)}, adjust {len(order.adjustments)} of {len(order.wanted)} facets.",
         f"A round receiver of {order.receiver_width_m:g} m then gets {gain.after_w:,.0f} W in place of "
-        f"{gain.now_w:,.0f} W ({gain.gain_w:+,.0f} W) {PERIODS[next(iter(order.gains))]}: "
+        f"{gain.now_w:,.0f} W ({gain.gain_w:+z,.0f} W) {PERIODS[next(iter(order.gains))]}: "
         f"the intercept goes from {gain.intercept_now:.1%} to {gain.intercept_after:.1%}.",
     ]
     if gain.gain_w <= 0:

@@ -14,7 +14,7 @@ def spfs_verdict(study: SpfsStudy) -> list[str]:
         return max(hour.trials[study.sampling][index].difference for hour in study.hours)
 
     sentences = [
-        f"Use {spfs} samples per facet side, one every {100 * study.facet_size_m.max() / spfs:.2g} cm.",
+        f"Use {spfs} SPFS: a sample every {100 * study.facet_size_m.max() / spfs:.1f} cm.",
         f"From there on, profiles, intercepts and flux stay within {TOLERANCE:.0%} of the finest sampling "
         f"({study.densities[-1]}){f' at all {hours} sun positions' if hours > 1 else ''}.",
         f"At {spfs} they differ by {difference(index):.2%}"
@@ -31,7 +31,7 @@ def sensitivity_verdict(study: SensitivityStudy) -> list[str]:
         f"of the reflected light), and would get {design.power_w:,.0f} W ({design.intercept:.1%}) from the design."
     )
     if loss.total_w <= _NO_LOSS * design.power_w:
-        split = "Against its design the heliostat loses next to nothing here."
+        split = "Against its design the heliostat loses little or nothing here."
     elif min(loss.canting_w, loss.shape_w) >= 0:
         split = (
             f"Of the {loss.total_w:,.0f} W lost, {loss.canting_w / loss.total_w:.0%} comes from canting "
@@ -45,7 +45,7 @@ def sensitivity_verdict(study: SensitivityStudy) -> list[str]:
             f"the errors in {better} happen to win back {-causes[better]:,.0f} W."
         )
     remedies = (
-        f"Recanting to the design would change the power by {loss.gain_from_recanting_w:+,.0f} W, "
-        f"and facets of the design shape by {loss.gain_from_design_shapes_w:+,.0f} W."
+        f"Recanting to the design would change the power by {loss.gain_from_recanting_w:+z,.0f} W, "
+        f"and facets of the design shape by {loss.gain_from_design_shapes_w:+z,.0f} W."
     )
     return [f"{state} {split} {remedies}"]

@@ -12,10 +12,11 @@ from heliofringe.formats.study_files import Row
 from heliofringe.report.canting_verdicts import aiming_note, order_verdict
 from heliofringe.report.page import number, render_template
 from heliofringe.studies.correction import WorkOrder
-from heliofringe.studies.rear_view import rear_view
+from heliofringe.studies.rear_view import rear_view, top_bearing_deg
 from heliofringe.studies.relative_canting import reference_facet
 
 _MOST_LABELLED_SCREWS = 6
+_WINDS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def work_order_page(order: WorkOrder, clockwise: Clockwise, conditions: str, *, 
         aiming=aiming_note(order),
         pitch_mm=f"{1e3 * order.screws.pitch_m:g}",
         clockwise=clockwise,
+        top_points=_compass(top_bearing_deg(measurement)),
         held=None if held is None else held + 1,
         whole=_box(np.zeros(2), whole, whole.max()),
         facets=[
@@ -73,6 +75,12 @@ def work_order_page(order: WorkOrder, clockwise: Clockwise, conditions: str, *, 
         ],
         number=number,
     )
+
+
+def _compass(bearing_deg: float | None) -> str:
+    if bearing_deg is None:
+        return ""
+    return f"{_WINDS[round(bearing_deg / 45) % 8]} (bearing {round(bearing_deg) % 360}°)"
 
 
 def _box(centre: Array, size: Array, longest_m: float) -> _Box:

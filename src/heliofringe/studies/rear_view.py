@@ -3,7 +3,7 @@
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.geometry.frames import roll_rotation
+from heliofringe.geometry.frames import azimuth_elevation_deg, roll_rotation
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.receiver import on_axis_sun
 
@@ -16,6 +16,14 @@ def rear_view(measurement: Measurement) -> Array:
     up_x, up_y = measurement.heliostat.mount.frame(on_axis_sun(measurement))[2, :2]
     quarters = round(np.arctan2(up_x, up_y) / (np.pi / 2)) if np.hypot(up_x, up_y) > 1e-9 else 0
     return np.diag([-1.0, 1.0]) @ roll_rotation(quarters * np.pi / 2)[:2, :2].round()
+
+
+def top_bearing_deg(measurement: Measurement) -> float | None:
+    """Where the view's top edge points while the mirror lies face up; None if that edge is always the highest."""
+    mount = measurement.heliostat.mount
+    if mount.kind == "azimuth-elevation":
+        return None
+    return azimuth_elevation_deg(mount.frame(np.array([0.0, 0.0, 1.0]))[:, :2] @ rear_view(measurement)[1])[0]
 
 
 def rows_and_columns(measurement: Measurement) -> Array:

@@ -28,7 +28,7 @@ RECEIVERS: tuple[tuple[Outline, float], ...] = (("circle", 0.95), ("square", 0.9
 USUAL_DENSITIES = (1, 6, 12, 24, 48, 72, 96, 120, 144)
 TOLERANCE = 0.01
 # The largest difference between two raw profiles is mostly ray noise. The sun blurs every spot three times as much as
-# this σ does, so smoothing by it takes the noise and leaves the difference.
+# this σ does, so smoothing by it takes most of the noise and about a sixth of the real difference.
 SMOOTHING = 0.7e-3
 
 
