@@ -11,8 +11,6 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.rig_toml import ChecksTable
 from heliofringe.fringes.decoding import absolute_fractions, decode
-from heliofringe.fringes.flicker import frame_gains
-from heliofringe.fringes.harmonics import second_harmonic_share
 from heliofringe.fringes.patterns import Fringes, Recording
 from heliofringe.fringes.phase import Phase, decode_phase
 from heliofringe.fringes.window import Window, find_window
@@ -93,25 +91,22 @@ def _judge_light(verdict: Verdict, take: Take, window: Window, limits: ChecksTab
     if verdict.problems:
         return
 
-    level = float(phases[0, 0].mean.mean()) - window.dark
-    means = np.array([phase.mean.mean() - window.dark for phase in phases.values()]) / level
-    gains, movements = list(means / np.median(means)), []
+    within = {sequence: _change_within(frames, phases[sequence]) for sequence, frames in counts.items()}
+    brightness, movements = [float(phase.mean.mean()) for phase in phases.values()], []
     for axis, sequence in enumerate(finest):
-        frames, phase = counts[sequence], phases[sequence]
-        again = [_change(sample(witness) - frames[0], phase, 0.0) for witness in take.witnesses[axis]]
-        gains += [1 + brighter / level for brighter, _ in again]
-        shifts = [0.0] + [cycles for _, cycles in again] + _shifts_within(frames, phase)
+        phase = phases[sequence]
+        again = [_change(sample(witness) - counts[sequence][0], phase, 0.0) for witness in take.witnesses[axis]]
+        brightness += [float(phase.mean.mean()) + brighter for brighter, _ in again]
+        shifts = [0.0, within[sequence][1], *(cycles for _, cycles in again)]
         movements.append(np.ptp(shifts) / take.fringes.periods[axis][-1])
-    for sequence, frames in counts.items():
-        if phases[sequence].modulation.min() > 0:
-            gains += list(frame_gains(frames - window.dark, second_harmonic_share(phases[sequence])))
-    if slopes is not None:
+    swing = max(np.ptp(brightness), *(abs(brighter) for brighter, _ in within.values()))
+    verdict.figures["light_change"] = change = float(swing / (max(brightness) - window.dark))
+    if change > limits.most_light_change:
+        verdict.fail(f"the light changed by {change:.0%} during the sequence")
+    elif slopes is not None:  # in changing light, a shift of the fringes means nothing
         verdict.figures["movement_mrad"] = movement = float(1e3 * np.hypot(*(slopes * movements)))
         if movement > limits.most_movement_mrad:
             verdict.fail(f"the mirror moved by {movement:.2f} mrad during the sequence")
-    verdict.figures["light_change"] = change = float(np.ptp(gains))
-    if change > limits.most_light_change:
-        verdict.fail(f"the light changed by {change:.0%} during the sequence")
 
 
 def _change(difference: Array, phase: Phase, step_cycles: float) -> tuple[float, float]:
@@ -122,17 +117,19 @@ def _change(difference: Array, phase: Phase, step_cycles: float) -> tuple[float,
     return float(brighter * phase.mean.mean()), float(np.arctan2(-across, 1 + along) / (2 * np.pi))
 
 
-def _shifts_within(frames: Array, phase: Phase) -> list[float]:
-    """A gust that has passed before the next witness still takes a frame off the fringe of the others."""
+def _change_within(frames: Array, phase: Phase) -> tuple[float, float]:
+    """What has passed before the next witness still takes a frame off the fringe that the others follow."""
     steps = len(frames)
     if steps == 3:
-        return []  # any three values lie on a sinusoid
-    shifts = []
+        return 0.0, 0.0  # any three values lie on a sinusoid
+    changes = []
     for step, frame in enumerate(frames):
         fitted = phase.mean + phase.modulation * np.cos(2 * np.pi * (phase.cycles + step / steps))
-        # The fit has followed the stray frame by three parts in `steps`.
-        shifts.append(_change(frame - fitted, phase, step / steps)[1] * steps / (steps - 3))
-    return [max(shifts, key=abs)]
+        # The fit has followed a stray frame by three parts in `steps`.
+        changes.append(_change((frame - fitted) * steps / (steps - 3), phase, step / steps))
+    # The other frames show only that one's echo.
+    brighter, cycles = (max(values, key=abs) for values in zip(*changes, strict=True))
+    return brighter, cycles
 
 
 def _judge_coverage(
@@ -140,13 +137,13 @@ def _judge_coverage(
 ) -> None:
     points = np.argwhere(valid)[:, ::-1] + origin_px.astype(int)
     if pose.mirror_px is not None:
-        coverage, planned = min(len(points) / pose.mirror_px, 1.0), pose.share
+        coverage = min(len(points) / pose.mirror_px, 1.0)
     else:  # with no focal length, the lit part's own outline must stand in for the mirror's
         sides = cv2.minAreaRect(points.astype(np.int32))[1] if len(points) else (0, 0)
-        coverage, planned = len(points) / float(np.prod(np.add(sides, 1))), pose.share
+        coverage = len(points) / float(np.prod(np.add(sides, 1)))
     verdict.figures["coverage"] = coverage
-    if coverage < limits.least_coverage * planned:
-        verdict.fail(f"{coverage:.0%} of the mirror shows fringes, and {planned:.0%} was planned", aim_again=True)
+    if coverage < limits.least_coverage * pose.share:
+        verdict.fail(f"{coverage:.0%} of the mirror shows fringes, and {pose.share:.0%} was planned", aim_again=True)
     size = np.array(shape[::-1])
     at_border = np.maximum(np.sum(points == 0, axis=0), np.sum(points == size - 1, axis=0))
     if np.any(at_border > _MOST_AT_BORDER * size[::-1]):

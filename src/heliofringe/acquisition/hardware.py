@@ -15,16 +15,12 @@ from heliofringe.formats.rig_toml import Profile
 
 @contextmanager
 def open_camera(profile: Profile) -> Iterator[GenICamCamera]:
-    with blame(profile.path):
-        camera = GenICamCamera(find_producers(profile.producer), profile.tables.device)
-    with closing(camera):
+    with blame(profile.path), closing(GenICamCamera(find_producers(profile.producer), profile.tables.device)) as camera:
         yield camera
 
 
 @contextmanager
 def open_station(profile: Profile, response: Response | None) -> Iterator[Station]:
-    with open_camera(profile) as camera:
-        with blame(profile.path):
-            window = PatternWindow(profile.tables.projector.monitor, profile.tables.projector.size_px)
-        with closing(window):
-            yield Station(camera, window, WallClock(), profile.tables, response)
+    projector = profile.tables.projector
+    with open_camera(profile) as camera, closing(PatternWindow(projector.monitor, projector.size_px)) as window:
+        yield Station(camera, window, WallClock(), profile.tables, response)

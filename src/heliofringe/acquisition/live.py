@@ -1,7 +1,7 @@
 """A live view, for aiming and focusing."""
 
 from collections.abc import Callable
-from itertools import count, cycle
+from itertools import cycle
 from pathlib import Path
 
 import cv2
@@ -11,8 +11,8 @@ from heliofringe.acquisition.devices import Camera, Display, WallClock
 from heliofringe.acquisition.exposure import peak, settle_exposure
 from heliofringe.acquisition.patterns import fringe_image, plain_image
 from heliofringe.acquisition.projector import open_desktop
-from heliofringe.acquisition.station import SATURATED, Frame, photograph
-from heliofringe.acquisition.storage import save_frame
+from heliofringe.acquisition.station import SATURATED, photograph
+from heliofringe.acquisition.storage import save_frame, unused
 from heliofringe.arrays import Array
 from heliofringe.calibration.response import LINEAR
 from heliofringe.formats.rig_toml import DevicesDocument
@@ -72,7 +72,7 @@ def run_live_view(
     next_pattern = cycle(patterns).__next__
     try:
         keys = ["p"]
-        while not {"return", "escape", "q"}.intersection(keys):
+        while not {"return", "enter", "escape", "q"}.intersection(keys):
             frame, exposure_s = photograph(camera, WallClock(), 1), camera.settings.exposure_s
             for key in keys:
                 if key in ("+", "=", "-") and exposure_s is not None:
@@ -86,7 +86,8 @@ def run_live_view(
                 elif key == "p" and display is not None:
                     display.show(next_pattern())
                 elif key == "s":
-                    say(f"Wrote {_saved(frame, folder)}")
+                    save_frame(path := unused(folder, "photo{:03}.tif"), frame)
+                    say(f"Wrote {path}")
             picture = live_picture(frame.counts, camera.settings.full_scale, exposure_s, zoom=zoom)
             window.get_surface().blit(pygame.image.frombuffer(picture.tobytes(), WINDOW_PX, "RGB"), (0, 0))
             window.flip()
@@ -110,9 +111,3 @@ def _patterns(display: Display | None, tables: DevicesDocument) -> list[Array]:
     finest = [(axis, len(periods) - 1, 0) for axis, periods in enumerate(fringes.periods)]
     stripes = [fringe_image(fringes, frame, size_px, LINEAR) for frame in finest]
     return [plain_image(size_px, 255), *stripes, plain_image(size_px, 0)]
-
-
-def _saved(frame: Frame, folder: Path) -> Path:
-    path = next(path for number in count(1) if not (path := folder / f"photo{number:03}.tif").exists())
-    save_frame(path, frame)
-    return path

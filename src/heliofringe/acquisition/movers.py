@@ -82,7 +82,7 @@ class SiteCommand:
         self._run(self._table.release_command, placeholders(plan, len(plan.poses) - 1))
 
     def _find(self, program: str) -> Path:
-        found = shutil.which(resolve(self._folder, program).absolute()) or shutil.which(program)
+        found = shutil.which(str(resolve(self._folder, program).absolute())) or shutil.which(program)
         if found is None:
             raise InputError(f"there is no program {program!r} beside this file or on the PATH", place="[mover]")
         if found.lower().endswith((".bat", ".cmd")):

@@ -149,7 +149,7 @@ def fewest_covering(seen: Array, share: float, costs: Array) -> list[int]:
     Up to four rows, every combination is tried. Further ones are added one by one.
     """
     kinds, counts = np.unique(seen[:, seen.any(axis=0)], axis=1, return_counts=True)
-    unseen, allowed = ~kinds, (1 - share) * counts.sum()
+    unseen, allowed = ~kinds, (1 - share) * counts.sum() + 1e-3
     groups = [np.array(list(combinations(range(len(seen)), size)), int) for size in range(3)]
     chosen: list[int] = []
     for size in range(1, min(4, len(seen)) + 1):
@@ -187,7 +187,7 @@ def _fringes(view: _View, pixel_m: float | None) -> Fringes:
 
 def _warnings(plan: HeliostatPlan, view: _View) -> list[str]:
     design, warnings = plan.entry.heliostat, []
-    if plan.coverage < plan.entry.coverage:
+    if plan.coverage < plan.entry.coverage - 0.01:
         warnings.append(f"only {plan.coverage:.0%} of the mirror will see the target; the rest is filled in")
     if plan.pixel_m is not None and (across := design.facet_size_m.min() / plan.pixel_m) < _FEWEST_FACET_PX:
         warnings.append(f"a facet is only {across:.0f} px across; use a longer lens")

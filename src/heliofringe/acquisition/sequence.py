@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from heliofringe.acquisition.checks import Verdict, same_view
-from heliofringe.acquisition.devices import CameraSettings
 from heliofringe.acquisition.exposure import expose_for_fringes
 from heliofringe.acquisition.movers import Mover, NotMoved
 from heliofringe.acquisition.planning import HeliostatPlan
@@ -86,27 +85,24 @@ class Recorder:
             write_unfinished(folder, state)
 
         remember()
-        moving = len(takes) < len(plan.poses)
+        if len(takes) == len(plan.poses):
+            try:
+                return self._finish(plan, folder, takes)
+            except _GivenUp as reason:
+                self._say(f"  The earlier poses are taken again, since {reason}.")
+                takes.clear()
         try:
-            if takes and moving and not self._camera_stayed(plan, len(takes) - 1, folder / takes[-1]):
+            if takes and not self._camera_stayed(plan, len(takes) - 1, folder / takes[-1]):
                 self._say("  The camera has moved since the earlier poses, so they are taken again.")
                 takes.clear()
-                remember()
             while len(takes) < len(plan.poses):
                 takes.append(self._record_pose(plan, len(takes), folder))
                 remember()
-            try:
-                outcome = Outcome(plan.id, folder, True, self._finish(plan, folder, takes, settings))
-            except InputError as error:
-                # The description may be at fault, so the frames get another trial before they are taken again.
-                if not moving:
-                    takes.clear()
-                raise _GivenUp(f"it cannot be measured: {' '.join([error.place, error.cause]).strip()}") from None
+            outcome = self._finish(plan, folder, takes)
         except (NotMoved, _GivenUp) as reason:
             remember(str(reason))
             outcome = Outcome(plan.id, folder, False, str(reason))
-        if moving:
-            self._release(plan)
+        self._release(plan)
         return outcome
 
     def _release(self, plan: HeliostatPlan) -> None:
@@ -135,6 +131,8 @@ class Recorder:
             try:
                 prepare(station, self._say)
             except InputError as error:
+                if error.place:  # a key of the profile is at fault, and not the light
+                    raise
                 verdict = Verdict(problems=[error.cause], aim_again=True)
             else:
                 take = new_folder(folder, f"pose{pose + 1}_take")
@@ -145,23 +143,29 @@ class Recorder:
             self._say(f"  Pose {pose + 1} of {len(plan.poses)} is bad: {'; '.join(verdict.problems)}.")
         raise _GivenUp(f"pose {pose + 1}: {'; '.join(verdict.problems)}")
 
-    def _finish(self, plan: HeliostatPlan, folder: Path, takes: list[str], settings: CameraSettings) -> str:
+    def _finish(self, plan: HeliostatPlan, folder: Path, takes: list[str]) -> Outcome:
         """The description gets its real name only once the capture has been measured with it."""
         draft = folder / DRAFT_NAME
-        write_text(draft, dump_toml(self._description(plan, takes, settings)))
-        result = measure_capture(read_capture(draft).capture, spfs=48, workers=self._workers)
+        write_text(draft, dump_toml(self._description(plan, takes)))
+        try:
+            result = measure_capture(read_capture(draft).capture, spfs=48, workers=self._workers)
+        except InputError as error:
+            error.file = None if error.file == draft else error.file
+            raise _GivenUp(f"`measure` refuses {DRAFT_NAME}: {error}") from None
         draft.replace(folder / FILE_NAME)
         sync_folder(folder)
         (folder / UNFINISHED).unlink()
         for warning in result.warnings:
             self._say(f"  warning: {warning}")
-        return (
-            f"{np.count_nonzero(result.coverage)} of {len(result.coverage)} facets seen, "
-            f"coverage {result.coverage.mean():.0%}, "
+        least = result.coverage.argmin()
+        note = (
+            f"coverage {result.coverage.mean():.0%} (least: facet {least + 1}, {result.coverage[least]:.0%}), "
             f"canting uncertainty at most {1e3 * np.nanmax(result.canting_uncertainty):.3f} mrad"
         )
+        return Outcome(plan.id, folder, True, note)
 
-    def _description(self, plan: HeliostatPlan, takes: list[str], settings: CameraSettings) -> dict[str, Any]:
+    def _description(self, plan: HeliostatPlan, takes: list[str]) -> dict[str, Any]:
+        settings = self._station.camera.settings
         camera = {**self._rig.shared["camera"], "bit_depth": settings.bit_depth}
         if "principal_px" in camera:  # it was calibrated on the whole sensor
             camera["principal_px"] = np.subtract(camera["principal_px"], settings.region_px[:2]).tolist()

@@ -16,15 +16,15 @@ FORMAT = 1
 _SPARE_BYTES = 2**24
 
 
+def unused(parent: Path, pattern: str) -> Path:
+    """The first name that does not exist yet, with 1, 2, ... filled in."""
+    return next(path for number in itertools.count(1) if not (path := parent / pattern.format(number)).exists())
+
+
 def new_folder(parent: Path, stem: str) -> Path:
-    """The first of stem1, stem2, ... that does not exist yet."""
     make_folder(parent)
-    for number in itertools.count(1):
-        try:
-            (folder := parent / f"{stem}{number}").mkdir()
-        except FileExistsError:
-            continue
-        break
+    folder = unused(parent, stem + "{}")
+    folder.mkdir()
     return folder
 
 
@@ -39,7 +39,8 @@ def check_room(folder: Path, settings: CameraSettings, frames: int) -> None:
 def save_frame(path: Path, frame: Frame, **more: Any) -> None:
     if path.exists():
         raise FileExistsError(errno.EEXIST, "a frame is never overwritten", str(path))
-    write_bytes(path, encode_tiff(frame.counts, {"format": FORMAT, **frame.record, **more}))
+    # Compressing noisy frames would take longer than exposing them.
+    write_bytes(path, encode_tiff(frame.counts, {"format": FORMAT, **frame.record, **more}, compress=False))
 
 
 def sync_folder(folder: Path) -> None:

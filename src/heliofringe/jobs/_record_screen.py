@@ -6,6 +6,7 @@ from pathlib import Path
 from heliofringe.acquisition.hardware import open_station
 from heliofringe.acquisition.takes import prepare, record_take
 from heliofringe.errors import InputError
+from heliofringe.formats import screen_photos_toml
 from heliofringe.formats.files import make_folder, write_text
 from heliofringe.formats.rig_toml import read_profile
 from heliofringe.formats.simulated import fringes_table
@@ -25,6 +26,9 @@ def record_screen(rig: AnyPath, out: AnyPath, *, say: Callable[[str], None] = pr
         verdict = record_take(station, fringes, out)
     if verdict.problems:
         raise InputError(f"{'; '.join(verdict.problems)}. Record them again, into another folder", file=out)
-    write_text(out / "screen-photos.toml", dump_toml({"format": 1, "fringes": fringes_table(fringes)}))
+    description = {"format": screen_photos_toml.FORMAT, "fringes": fringes_table(fringes)}
+    if isinstance(target := profile.tables.target, dict) and "size_m" in target:
+        description["target"] = {"size_m": target["size_m"]}
+    write_text(out / screen_photos_toml.FILE_NAME, dump_toml(description))
     say(f"  The photos are good: {verdict}.")
     return out

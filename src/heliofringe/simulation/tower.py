@@ -50,7 +50,8 @@ class VirtualTower:
 
     def _seen(self, image: Array) -> Array:
         table = projector_light(np.arange(256) / 255, self.gamma).astype(np.float32)
-        if image.min() == image.max():
+        image = image[tuple(slice(None if stride else 1) for stride in image.strides)]  # undo any broadcasting
+        if image.size == 1:
             return self._gain * table[image[0, 0]]
         pixels = self._fractions * np.array(image.shape[::-1], np.float32) - 0.5
         light = cv2.LUT(np.ascontiguousarray(image), table)
