@@ -9,6 +9,7 @@ import stat
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from heliofringe.errors import InputError
@@ -21,6 +22,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_held: ContextVar[dict[Path, Path | None] | None] = ContextVar("held", default=None)  # by `all_at_once`
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -118,9 +120,55 @@ def atomic(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as written:
             os.fsync(written.fileno())
-        temporary.replace(path)
-    finally:
+    except BaseException:
         temporary.unlink(missing_ok=True)
+        raise
+    _put(path, temporary)
+
+
+def discard(path: Path) -> None:
+    """Remove a file of an earlier run."""
+    _put(path, None)
+
+
+def _put(path: Path, temporary: Path | None) -> None:
+    held = _held.get()
+    if held is not None:
+        if earlier := held.pop(path, None):
+            earlier.unlink()
+        held[path] = temporary
+    elif temporary is None:
+        path.unlink(missing_ok=True)
+    else:
+        try:
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def all_at_once() -> Iterator[None]:
+    """The files that this thread writes in the block are put in place at its end, or not at all.
+
+    The last one vouches for the others: it is absent for the instant that they take to be renamed.
+    """
+    if _held.get() is not None:
+        yield
+        return
+    held: dict[Path, Path | None] = {}
+    token = _held.set(held)
+    try:
+        try:
+            yield
+        finally:
+            _held.reset(token)
+        if len(held) > 1:
+            discard(next(reversed(held)))
+        for path, temporary in held.items():
+            _put(path, temporary)
+    finally:
+        for temporary in filter(None, held.values()):
+            temporary.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, data: bytes) -> None:

@@ -11,6 +11,14 @@ from pydantic import BaseModel
 
 Location = tuple[int | str, ...]
 _HEADER = re.compile(r"\s*(\[\[?)([\w.\-\"' ]+)\]\]?\s*(#.*)?$")
+_HINTS = {
+    r"\.\.\.": "put your values in place of the dots",
+    r"[“”„‘’]": "use straight quotes",
+    "[\u00a0\u202f]": "it holds a no-break space",
+    "[−–]": "use a plain hyphen as the minus sign",
+    r"=\s*-?\d+,\d": "use a decimal point",
+    r"\\": "write paths with forward slashes",
+}
 
 
 def describe(document: type[BaseModel], text: str, problem: dict[str, Any]) -> tuple[str, str]:
@@ -41,6 +49,16 @@ def describe(document: type[BaseModel], text: str, problem: dict[str, Any]) -> t
     while kind != "value_error" and len(location) > 2 and isinstance(location[-1], int):
         location = location[:-1]
     return place_of(document, text, location), cause
+
+
+def describe_syntax(text: str, error: Exception) -> tuple[str, str]:
+    """The place and the cause of one of tomllib's errors, with what word processors and locales do to a line."""
+    found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+    if not found:
+        return "", f"not valid TOML: {error!s:.200}"
+    line = text.split("\n")[int(found[2]) - 1]
+    hint = next((f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
+    return f"line {found[2]}", f"not valid TOML: {found[1]:.200} in {line.strip()[:80]!r}{hint}"
 
 
 def place_of(document: type[BaseModel], text: str, location: Location) -> str:

@@ -15,7 +15,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, Valid
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import read_text
 from heliofringe.formats.times import parse_time as parse_time
-from heliofringe.formats.toml_errors import describe, place_of
+from heliofringe.formats.toml_errors import describe, describe_syntax, place_of
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.homography import turning_sense
 from heliofringe.geometry.target import Target
@@ -114,7 +114,8 @@ class TomlSource:
         try:
             return cls(tomllib.loads(_with_forward_slashes(text)), path, text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}", file=path) from None
+            place, cause = describe_syntax(text, error)
+            raise InputError(cause, file=path, place=place) from None
 
     def check_format(self, newest_format: int, *, required: bool = False) -> None:
         version = self.data.get("format")
