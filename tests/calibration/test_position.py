@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from support import ROOT, rms
 
 from heliofringe import InputError, jobs
-from heliofringe.calibration.resection import Sightings, resect
+from heliofringe.calibration.resection import resect
+from heliofringe.calibration.sight_lines import Sightings
 from heliofringe.formats.calibration_results import read_lens
 from heliofringe.formats.survey_csv import read_survey
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
@@ -38,6 +39,7 @@ def survey(seed=0, count=12, aims=((0, 70, 0),), lens=LENS, relief=2.0):
         np.concatenate(pixels) + random.normal(0, 0.5, (total, 2)),
         np.full(total, 0.01),
         np.full(total, 0.5),
+        np.full(total, np.nan),
     )
 
 
@@ -59,12 +61,16 @@ def test_the_focal_lengths_uncertainty_counts():
     assert sigmas_off(resect(survey(), zoomed, 0.003)) < 2
 
 
-def test_a_long_lens_is_placed_by_turning_it():
+def test_a_long_lens_needs_distances():
     long = Lens(np.full(2, 20000.0), LENS.principal_px)
-    one = resect(survey(lens=long), long, 0.005)
-    four = resect(survey(count=3, aims=[(-50, 40, 0), (50, 40, 0), (0, 30, 0), (0, 120, 0)], lens=long), long, 0.005)
-    assert "fix the position poorly" in " ".join(one.warnings)
-    assert max(sigmas_off(one), sigmas_off(four)) < 2.5
+    sightings = survey(count=4, aims=[(-50, 40, 0), (50, 40, 0), (0, 120, 0)], lens=long)
+    ranges = np.linalg.norm(sightings.points_m - POSITION, axis=1) + np.random.default_rng(0).normal(0, 0.014, 12)
+    ranges[[3, 6]] = np.nan, ranges[6] + 1
+    bare, ranged = resect(sightings, long, 0.005), resect(replace(sightings, ranges_m=ranges), long, 0.005)
+    assert "fix the position poorly" in bare.warnings[0]
+    assert ranged.uncertainty_m < bare.uncertainty_m / 5
+    assert ranged.blunders == ["P6"]
+    assert max(sigmas_off(bare), sigmas_off(ranged)) < 2.5
 
 
 def test_blunders_are_named():

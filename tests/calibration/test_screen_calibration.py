@@ -183,7 +183,7 @@ def test_calibration_files_give_the_true_canting(data, tmp_path):
     capture.chmod(0o755)
     document = tomllib.loads((capture / "capture.toml").read_text())
     screen, camera = document.pop("screen"), document["camera"]
-    calibration = jobs.calibrate_screen(capture, tmp_path / "screen")
+    calibration = jobs.calibrate_screen(capture, tmp_path / "screen", threads=1)
     assert calibration.corners_found
     assert calibration.warnings == []
     assert calibration.view.corners_px == pytest.approx(np.array(screen["target_corners_px"]), abs=0.1)
@@ -195,18 +195,19 @@ def test_calibration_files_give_the_true_canting(data, tmp_path):
         Lens(*map(np.array, keys.values())),
         np.random.default_rng(0),
     )
-    rows = ["name,photo,east_m,north_m,up_m,x_px,y_px"]
+    rows = ["name,photo,east_m,north_m,up_m,x_px,y_px,distance_m"]
     for photo, aim in enumerate(np.array([[-50, 40, -15], [50, 40, -15], [0, 25, -15], [0, 110, -15]])):
         points = aim + random.uniform(-0.9, 0.9, (4, 3))
         pixels = Camera(position, upright_camera_frame(position, aim), lens).project(points)
-        noisy = np.hstack([points + random.normal(0, 0.005, (4, 3)), pixels + random.normal(0, 0.5, (4, 2))])
+        exact = np.column_stack([points, pixels, np.linalg.norm(points - position, axis=1)])
+        noisy = random.normal(exact, [0.01, 0.01, 0.01, 0.5, 0.5, 0.01])
         rows += [f"{number},{photo},{','.join(map(str, row))}" for number, row in enumerate(noisy)]
     (tmp_path / "survey.csv").write_text("\n".join(rows))
     jobs.calibrate_position(tmp_path / "survey.csv", tmp_path / "position", lens=tmp_path / "lens.toml", report=False)
 
     document["calibrations"] = ["../lens.toml", "../screen/screen.toml", "../position/position.toml"]
     (capture / "capture.toml").write_text(dump_toml(document))
-    measurement = jobs.measure(capture, spfs=48)
+    measurement = jobs.measure(capture, spfs=48, threads=1)
     errors = angle_between(measurement.canting_normals, normals_of(read_columns(capture / "truth" / "facets.csv")))
     assert errors.max() < 0.05e-3
     assert np.all(errors < 3 * measurement.canting_uncertainty)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe.calibration.lens import inverts
-from heliofringe.calibration.resection import Sightings
+from heliofringe.calibration.sight_lines import Sightings
 from heliofringe.errors import InputError
 from heliofringe.formats.calibration_results import LensFile
 from heliofringe.formats.csv_reading import read_csv
@@ -17,13 +17,14 @@ _MOST_ROWS, _MOST_PHOTOS = 300, 30
 
 
 def read_survey(path: Path, camera: LensFile) -> Sightings:
-    table = read_csv(path, ["name", *_SITE, *_PIXEL], ["photo", *_UNCERTAINTIES])
+    table = read_csv(path, ["name", *_SITE, *_PIXEL], ["photo", "distance_m", *_UNCERTAINTIES])
     names, photo_names = table.texts("name"), table.texts("photo")
     labels, photos = np.unique([folded(name) for name in photo_names], return_inverse=True)
     if len(table) > _MOST_ROWS or len(labels) > _MOST_PHOTOS:
         raise InputError(f"the limits are {_MOST_ROWS} rows and {_MOST_PHOTOS} photos", file=path)
     points, pixels = (np.column_stack([table.numbers(name) for name in columns]) for columns in (_SITE, _PIXEL))
     stds = [table.numbers(name, default) for name, (default, _, _) in _UNCERTAINTIES.items()]
+    ranges = table.numbers("distance_m", np.nan)
     middle = np.median(points, axis=0)
     for row, name in enumerate(names):
         if not name:
@@ -39,6 +40,8 @@ def read_survey(path: Path, camera: LensFile) -> Sightings:
         for (column, (_, least, most)), std in zip(_UNCERTAINTIES.items(), stds, strict=True):
             if not least <= std[row] <= most:
                 raise table.error(row, column, f"must be between {least:g} and {most:g}, not {std[row]:g}")
+        if ranges[row] < 0.1 or ranges[row] > 3000:
+            raise table.error(row, "distance_m", f"{ranges[row]:g} is no distance from the camera in metres")
         if (apart := np.abs(points[row] - middle)).max() > 3000:
             raise table.error(row, _SITE[apart.argmax()], "is kilometres from the other points; is it in metres?")
         size = 2.5 * camera.lens.principal_px if camera.size_px is None else camera.size_px
@@ -47,4 +50,4 @@ def read_survey(path: Path, camera: LensFile) -> Sightings:
             raise table.error(row, _PIXEL[outside.argmax()], f"lies outside the frame of {camera.path.name}")
     if len(labels) > 1:
         names = [f"{name} in {photo}" for name, photo in zip(names, photo_names, strict=True)]
-    return Sightings(names, photos, points, pixels, *stds)
+    return Sightings(names, photos, points, pixels, stds[0], stds[1], ranges)
