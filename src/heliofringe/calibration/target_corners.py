@@ -41,12 +41,12 @@ def corners_by_fringes(decoded: Decoded, fringes: Fringes, lens: Lens, mean_fram
                 regions = (region | shown | image_edge for region in _regions_like(frame, beyond))
                 return _first_outline(frame, regions, lit, image_edge, lens)
         why = (
-            "the projected image ends before it, or too near it. Widen the image, add an outline photo taken at dusk"
+            "the projected image ends before it, or too near it. Widen the image, add an --outline-photo from dusk"
             if image_edge.any()
             else "it is outside the photo, hidden, or no brighter than its surroundings. Aim the camera at the whole "
             "target"
         )
-        raise InputError(f"{_not_seen(unseen)}: {why}, or give the corners by hand") from None
+        raise InputError(f"{_not_seen(unseen)}: {why}, or give --corners-px") from None
 
 
 def corners_in_photo(photo: Array, decoded: Decoded, lens: Lens) -> Outline:
