@@ -35,9 +35,10 @@ def test_losing_sight_of_the_centre_facet_is_no_change(invented):
 
 def test_sag_between_two_elevations_shows_as_bending(invented):
     first, second = invented(), invented(spfs=24, pose_normals=np.array([[0.0, -0.5, np.sqrt(0.75)]]))
-    slopes = second.surfaces.slopes + second.surfaces.xy_m * [0, 1e-3]
+    slopes = second.surfaces.slopes + second.surfaces.xy_m * [0, 1e-3] + 2e-4
     result = jobs.difference(first, replace(second, surfaces=replace(second.surfaces, slopes=slopes)))
     assert result.bending == pytest.approx(np.full(9, 1e-3 * 0.8 / np.sqrt(12)), rel=0.02)
+    assert result.slopes.mean(axis=(1, 2)) == pytest.approx(0, abs=1e-12)
     assert result.ripple.max() < 2e-5
     assert "18° up and then 60°" in difference_verdict(result)[0]
 

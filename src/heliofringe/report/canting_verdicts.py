@@ -31,10 +31,15 @@ def order_verdict(order: WorkOrder) -> list[str]:
         f"{gain.now_w:,.0f} W ({gain.gain_w:+z,.0f} W) {PERIODS[next(iter(order.gains))]}: "
         f"the intercept goes from {gain.intercept_now:.1%} to {gain.intercept_after:.1%}.",
     ]
+    sentences += [
+        f"The power changes by {other.gain_w:+z,.0f} W {PERIODS[period]}."
+        for period, other in order.gains.items()
+        if other is not gain
+    ]
     if gain.gain_w <= 0:
         sentences.append("The work would gain nothing on this receiver; consider another goal.")
     elif (enough := int(np.argmax(gains >= 0.8 * gains[-1])) + 1) < len(gains):
-        sentences.append(f"Stopping after step {enough} gives 80 % or more of the gain.")
+        sentences.insert(2, f"Stopping after step {enough} gives 80 % or more of that gain.")
     return [" ".join(sentences)]
 
 

@@ -26,7 +26,7 @@ class Difference:
     second: Measurement
     leans: Array  # (facet, 2) change of the canting normal's x and y
     uncertainty: Array  # (facet,) of that change; NaN if either measurement states none
-    slopes: Array  # (facet, row, column, 2) change of slope, in the cells that both measured
+    slopes: Array  # (facet, row, column, 2) change of slope less its mean, in the cells that both measured
     bending: Array  # (facet,) RMS of that change's second-order part
     ripple: Array  # (facet,) RMS of the rest
     warnings: tuple[str, ...]
@@ -81,6 +81,9 @@ def compare_measurements(first: Measurement, second: Measurement) -> Difference:
     before, after = first.resampled(spfs), second.resampled(spfs)
     filled = any_in_cell(~first.surfaces.measured, spfs) | any_in_cell(~second.surfaces.measured, spfs)
     slopes = np.where((~filled & common[:, None, None])[..., None], after.slopes - before.slopes, np.nan)
+    # A mean over part of a facet is a tilt of its frame, which depends on how the rest was filled in.
+    cells = np.maximum(np.count_nonzero(~filled, axis=(1, 2)), 1)[:, None]
+    slopes -= (np.nansum(slopes, axis=(1, 2)) / cells)[:, None, None]
     bending, ripple = np.array([_bending_and_ripple(before.xy_m, change) for change in slopes]).T
     difference = Difference(first, second, leans, uncertainty, slopes, bending, ripple, ())
     return replace(difference, warnings=_doubts(difference))
