@@ -20,6 +20,7 @@ from heliofringe.formats.rig_toml import DevicesDocument
 WINDOW_PX = (960, 720)
 SATURATED_COLOUR = (255, 0, 0)
 _KEYS = "+ - exposure   a automatic   z zoom   p pattern   s save   Enter close"
+_ONLY_A_REGION = " (only [device] region_px: not for a lens calibration, which needs the whole sensor)"
 _TEXT_COLOUR = (255, 190, 60)
 _BAR_PX = 56
 
@@ -87,7 +88,7 @@ def run_live_view(
                     display.show(next_pattern())
                 elif key == "s":
                     save_frame(path := unused(folder, "photo{:03}.tif"), frame)
-                    say(f"Wrote {path}")
+                    say(f"Wrote {path}" + ("" if tables.device.region_px is None else _ONLY_A_REGION))
             picture = live_picture(frame.counts, camera.settings.full_scale, exposure_s, zoom=zoom)
             window.get_surface().blit(pygame.image.frombuffer(picture.tobytes(), WINDOW_PX, "RGB"), (0, 0))
             window.flip()

@@ -1,6 +1,7 @@
 """Pixel-exact full-screen patterns, through pygame."""
 
 import os
+import sys
 from types import ModuleType
 
 import numpy as np
@@ -20,6 +21,8 @@ def open_desktop() -> ModuleType:
     """pygame, connected to a display that someone can see."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
+    if sys.platform == "linux" and "XDG_RUNTIME_DIR" not in os.environ:
+        os.environ.setdefault("SDL_VIDEODRIVER", "x11,kmsdrm")  # Wayland would print an error of its own
     pygame = library("pygame")
     try:
         pygame.display.init()

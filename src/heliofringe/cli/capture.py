@@ -12,8 +12,8 @@ _RESUME = "Run the same command again to go on; all that was recorded is kept."
 
 def capture(
     out: Annotated[Path, Option("--out", "-o", help="Folder for the night, with one capture for each heliostat.")],
-    rig: Annotated[Path | None, Argument(metavar="[RIG.toml]", help="The rig profile.")] = None,
-    plan: Annotated[Path | None, Argument(metavar="[PLAN.toml]", help="The night plan.")] = None,
+    rig: Annotated[Path | None, Argument(metavar="RIG.toml", help="The rig profile.")] = None,
+    plan: Annotated[Path | None, Argument(metavar="PLAN.toml", help="The night plan.")] = None,
     simulate: Annotated[
         bool, Option("--simulate", help="Rehearse on the virtual rig. Without RIG and PLAN, OUT is one sample capture.")
     ] = False,

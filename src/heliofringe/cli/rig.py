@@ -37,7 +37,7 @@ def plan(
     plan: Annotated[Path, Argument(metavar="PLAN.toml", help="The night plan.")],
     out: Annotated[Path | None, Option("--out", "-o", help="Also write the table as this CSV file.")] = None,
 ) -> None:
-    """Show how each heliostat will be turned, and what to expect of it."""
+    """Show each heliostat's poses, coverage and resolution."""
     for row in jobs.plan_night(rig, plan, out):
         if row["pose"] == 1:
             pixel = "unknown without focal_px" if row["pixel_mm"] is None else f"{row['pixel_mm']:.1f} mm"
@@ -65,12 +65,12 @@ def live(
 
 def patterns(
     out: options.OutFolder,
-    rig: Annotated[Path | None, Argument(metavar="[RIG.toml]", help="For its fringes, size and response.")] = None,
+    rig: Annotated[Path | None, Argument(metavar="RIG.toml", help="For its fringes, size and response.")] = None,
     size_px: Annotated[
         tuple[int, int] | None, Option(metavar="WIDTH HEIGHT", help="The projector's own.", show_default="1920 1080")
     ] = None,
 ) -> None:
-    """Write the fringes as image files, for use with any projector and camera."""
+    """Write the fringes as image files, for any projector."""
     written = jobs.write_patterns(out, rig=rig, size_px=size_px)
     conclude([f"Show these {len(written)} images full screen and unscaled, and photograph each."], [], out)
 
@@ -81,7 +81,7 @@ def screen(rig: RigFile, out: options.OutFolder) -> None:
 
 
 def spot(rig: RigFile, out: options.OutFolder) -> None:
-    """By day, photograph a heliostat's spot and its background, and add them to spots.toml."""
+    """Add a spot photo and its background to spots.toml."""
     from heliofringe.formats.spots_toml import read_spots
 
     path = jobs.record_spot(rig, out)
@@ -94,7 +94,10 @@ def spot(rig: RigFile, out: options.OutFolder) -> None:
 def response(
     rig: RigFile, out: Annotated[Path, Option("--out", "-o", help="The file to write.")] = Path("response.toml")
 ) -> None:
-    """Measure the projector's grey response, with the camera looking at the target or at its reflection."""
+    """Measure the projector's grey response.
+
+    The camera must see the target, directly or in a heliostat.
+    """
     quality = jobs.calibrate_response(rig, out)
     before, after = quality["nonlinearity_before"], quality["nonlinearity_after"]
     verdict = [
