@@ -85,12 +85,19 @@ class Recorder:
             write_unfinished(folder, state)
 
         remember()
+        outcome = None
         if len(takes) == len(plan.poses):
             try:
-                return self._finish(plan, folder, takes)
+                outcome = self._finish(plan, folder, takes)
             except _GivenUp as reason:
                 self._say(f"  The earlier poses are taken again, since {reason}.")
                 takes.clear()
+        outcome = outcome or self._complete(plan, folder, takes, remember)
+        self._release(plan)
+        return outcome
+
+    def _complete(self, plan: HeliostatPlan, folder: Path, takes: list[str], remember: Callable[..., None]) -> Outcome:
+        """Add to `takes` until there is one for each pose."""
         try:
             if takes and not self._camera_stayed(plan, len(takes) - 1, folder / takes[-1]):
                 self._say("  The camera has moved since the earlier poses, so they are taken again.")
@@ -98,12 +105,10 @@ class Recorder:
             while len(takes) < len(plan.poses):
                 takes.append(self._record_pose(plan, len(takes), folder))
                 remember()
-            outcome = self._finish(plan, folder, takes)
+            return self._finish(plan, folder, takes)
         except (NotMoved, _GivenUp) as reason:
             remember(str(reason))
-            outcome = Outcome(plan.id, folder, False, str(reason))
-        self._release(plan)
-        return outcome
+            return Outcome(plan.id, folder, False, str(reason))
 
     def _release(self, plan: HeliostatPlan) -> None:
         try:
