@@ -5,6 +5,7 @@ from typer import Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
+from heliofringe.cli.study_options import SunDirection, Time
 from heliofringe.cli.terminal import conclude, progress_bars
 
 Format = Literal["csv", "points", "ply", "paint", "soltrace", "tonatiuh", "tonatiuh++"]
@@ -25,10 +26,8 @@ def export(
     sampling: options.Sampling = "mean",
     canting: Annotated[Literal["measured", "design"], Option(help="How the facets are tilted.")] = "measured",
     surface_files: Annotated[Literal["fed", "sht"], Option(help="For SolTrace: heights, or slopes.")] = "fed",
-    time: Annotated[str | None, Option(metavar="ISO8601", help="With its offset: 2026-06-21T12:10-07:00.")] = None,
-    sun_direction: Annotated[
-        tuple[float, float, float] | None, Option(metavar="E N U", help="Towards the sun, in place of a time.")
-    ] = None,
+    time: Time = None,
+    sun_direction: SunDirection = None,
     target: Annotated[
         str | None, Option(metavar="NAME", help="One of the tower's targets.", show_default="the usual one")
     ] = None,

@@ -19,7 +19,6 @@ from heliofringe.formats.placements import facet_placements, site_placements
 from heliofringe.formats.soltrace.measured import write_measured_project
 from heliofringe.formats.soltrace.surface_files import node_shape
 from heliofringe.formats.tables import write_surfaces
-from heliofringe.formats.toml_tables import parse_time
 from heliofringe.formats.tonatiuh import write_tonatiuh
 from heliofringe.formats.tonatiuh_pp import scene_text, write_meshes
 from heliofringe.jobs._common import AnyPath, as_measurement, working
@@ -193,16 +192,12 @@ def _sunlit_scene(
     settings: FluxSettings,
 ) -> tuple[Scene, dict[str, Any]]:
     """The scene that `flux` would trace, and its conditions for the summary."""
-    from heliofringe.jobs._flux import sun_for  # loads numba
+    from heliofringe.jobs._single_study import placed_sun  # loads numba
 
-    if (time is None) == (sun_direction is None):
-        raise InputError("give either a time or the sun's direction", place="time")
+    time, sun = placed_sun(measurement, source, time, sun_direction)
     if len(aim_uv_m) != 2 or not np.isfinite(aim_uv_m).all():
         raise InputError(f"must be two numbers, not {aim_uv_m}", place="aim")
-    with blame(place="time"):
-        time = None if time is None else parse_time(time)
-    with blame(source, "time"):
-        sun = sun_for(measurement, time, sun_direction)
+    with blame(source):
         scene = heliostat_scene(measurement, measurement.target, sun, np.array(aim_uv_m, float), settings)
     return scene, {
         "time": time and time.isoformat(),
