@@ -7,10 +7,13 @@ import tifffile
 from support import SAMPLE, edit, read_columns
 
 from heliofringe import FluxSettings, InputError, jobs
-from heliofringe.flux.comparison import align, contour_areas, determination
-from heliofringe.flux.photos import rectify, remove_background, spot_window
+from heliofringe.flux.comparison import contour_areas, overlay
+from heliofringe.flux.daylight import mend_seams, reflected_light
+from heliofringe.flux.photos import PhotoCamera, TargetView, spot_window
+from heliofringe.flux.spots import Spot
 from heliofringe.formats.images import encode_png, read_image
 from heliofringe.geometry.grids import cell_centres
+from heliofringe.geometry.target import Target
 
 QUICK = FluxSettings(rays=2_000_000)
 X, Y = np.moveaxis(cell_centres(np.array([120.0, 100.0]), 100, 120), -1, 0)
@@ -32,16 +35,18 @@ def test_the_window_holds_the_spot_down_to_two_percent_and_ignores_specks():
 
 
 def test_alignment_finds_a_shift_of_a_fraction_of_a_cell():
-    window = spot_window(blob(3.3, -1.6))
-    measured = blob(3.3, -1.6)[window] / blob(3.3, -1.6)[window].sum()
-    moved, shift = align(blob(), measured, window)
-    assert shift == pytest.approx([1.6, 3.3], abs=0.01)
-    assert determination(measured, moved) > 0.99999
+    light = blob(3.3, -1.6)
+    target = Target(np.zeros(3), np.array([0.0, 1.0, 0.0]), np.array([6.0, 5.0]))
+    laid = overlay(Spot("", target, light, light < 0.8, light >= 0.8, False, 0), np.pad(blob(), 7))
+    assert laid.shift == pytest.approx([1.6, 3.3], abs=0.01)
+    assert laid.predicted[laid.scored].sum() == pytest.approx(1) == laid.measured[laid.scored].sum()
+    assert laid.r2 > 0.99999
 
 
 def test_rectifying_keeps_the_top_left_at_the_top_left():
     y, x = np.mgrid[:200, :300]
-    cells = rectify(x + 1000.0 * y, np.array([[50.0, 20], [250, 20], [250, 180], [50, 180]]), (16, 20))
+    view = TargetView(PhotoCamera(), x.shape, np.array([[50.0, 20], [250, 20], [250, 180], [50, 180]]), (16, 20))
+    cells = view.light((x + 1000.0 * y)[..., None], np.inf)
     assert cells[1, 1] == pytest.approx(65 + 1000 * 35, abs=0.5)
     assert cells[-2, -2] == pytest.approx(235 + 1000 * 165, abs=0.5)
 
@@ -49,8 +54,13 @@ def test_rectifying_keeps_the_top_left_at_the_top_left():
 @pytest.mark.parametrize("photographed", [True, False])
 def test_the_background_is_removed_though_the_daylight_changed(photographed):
     background = 40 + 0.1 * X + 0.002 * Y**2
-    spot = remove_background(1.15 * background + 100 * blob(10), background if photographed else None)
-    assert spot == pytest.approx(100 * blob(10), abs=0.1)
+    spot = reflected_light(1.15 * background + 100 * blob(10), background if photographed else None, 0.05)
+    assert spot.light == pytest.approx(100 * blob(10), abs=0.1)
+
+
+def test_a_spots_own_dark_stripe_is_no_seam():
+    cells = 40 + 100 * blob() * (1 - 0.3 * (np.abs(X) < 1))
+    assert mend_seams(cells, 0.05) == pytest.approx(cells)
 
 
 def test_the_samples_spots_and_their_aim_points_are_recovered(sample_file):
@@ -86,6 +96,10 @@ def test_a_clipped_photo_is_reported(sample_file, spots):
         ("T09:00", "T02:00", r"spots.toml: \[\[spots\]\] 1: .* below the horizon"),
         ('"0900.png"', '"background.png"', "background.png: no spot stands out"),
         ('"0900.png"', '"absent.png"', "absent.png: no such file"),
+        ("taken = 2026-03-20T09:00:00-07:00", "", r"\[\[spots\]\] 1: give `taken` or `sun_direction`"),
+        ('"0900.png"', '"0900.png"\ntarget_name = "north"', "none is called 'north'"),
+        ("[[spots]]", '[camera]\ngamma = "2,2"\n[[spots]]', r'\[camera\] gamma: should be "srgb" or a number'),
+        ("[[spots]]", "[camera]\nfocal_px = [9, 9]\ndistortion = [-1, 0, 0, 0]\n[[spots]]", "cannot be undone"),
         ("[44.2, 27.5], [371.6, 22.8]", "[371.6, 22.8], [44.2, 27.5]", "target_corners_px: list the corners"),
     ],
 )
@@ -101,7 +115,7 @@ def test_f0s_predicted_spots_match_the_independent_renders(cli, data, rendered, 
     scores = json.loads((tmp_path / "summary.json").read_text())["spots"]
     assert [spot["image"] for spot in scores] == ["0810.png", "1010.png", "1210.png", "1410.png"]
     for spot in scores:
-        assert spot["r2"] >= 0.995 and spot["contour_area_difference_percent"] <= 5
+        assert spot["r2"] >= 0.999 and spot["contour_area_difference_percent"] <= 5
         assert spot["r2_ideal"] < 0.96 and spot["r2_core_ideal"] < spot["r2_core"]
 
 

@@ -1,28 +1,41 @@
 """Score a predicted spot against a photographed one."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
+from scipy.optimize import least_squares
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.flux.maps import FluxMap
-from heliofringe.flux.photos import spot_window
+from heliofringe.flux.prediction import Beam
+from heliofringe.flux.spots import CORE_LEVEL, Patches, Spot, spot_warnings
 from heliofringe.geometry.frames import angle_between
-from heliofringe.geometry.grids import cell_axes
-from heliofringe.geometry.target import Target
 
 CONTOUR_LEVELS = np.linspace(0.1, 0.8, 8)
-_CORE_LEVEL = 0.1
+_ROUGH_RAYS = 100_000  # enough to find the spot and the aim
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A photo's scores once some parameters have been fitted, to it among others or only to others."""
+
+    parameters: dict[str, float]
+    held_out: bool
+    r2: float
+    r2_core: float
+    r2_core_ideal: float
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One photo against the measured heliostat and its design. The maps cover the spot and sum to one."""
+    """One photo against the measured heliostat and its design, with nothing fitted.
 
-    image: str
+    The maps cover the spot, and sum to one over the cells that are `scored`.
+    """
+
+    spot: Spot
     r2: float
     r2_core: float
     r2_ideal: float
@@ -31,54 +44,97 @@ class Comparison:
     pointing_error_uv_m: Array  # (2,) where the heliostat was aimed, from the target's centre
     pointing_error_mrad: float  # of the beam; the mirror's normal was off by about half of it
     power_w: float  # predicted on the target
-    axes_m: tuple[Array, Array]  # u of the columns, v of the rows
     measured: Array
     predicted: Array
     ideal: Array
-    warnings: tuple[str, ...] = ()
+    trace_warnings: tuple[str, ...] = ()
+    sun_estimated: bool = False
+    fitted: Fitted | None = None
+
+    @property
+    def image(self) -> str:
+        return self.spot.image
+
+    @property
+    def axes_m(self) -> tuple[Array, Array]:
+        """u of the maps' columns, v of their rows."""
+        return self.spot.axes_m
+
+    @property
+    def scored(self) -> Array:
+        return self.spot.scored[self.spot.window]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(all_warnings([self]))
 
 
-def compare_spot(
-    image: str, spot: Array, target: Target, heliostat_centre: Array, predict: Callable[[Array, bool], FluxMap]
-) -> Comparison:
-    """`spot` is on the flux map's cells; `predict(aim_uv_m, design)` traces the heliostat."""
-    window = spot_window(spot)
-    measured = spot[window] / spot[window].sum()
-    if min(measured.shape) < 3:
-        raise InputError("the spot is less than three cells wide; use smaller cells")
-    u, v = cell_axes(target.size_m, *spot.shape)
-    axes = u[window[1]], v[window[0]]
-    aim = np.array([measured.sum(axis=0) @ axes[0], measured.sum(axis=1) @ axes[1]])
-    flux = predict(aim, False)
-    predicted, (down, right) = align(flux.flux_w_m2, measured, window)
-    ideal, _ = align(predict(aim, True).flux_w_m2, measured, window)
-    aim = aim + np.array([right, -down]) * flux.cell_m
-    core = measured > _CORE_LEVEL * measured.max()
-    at_edge = min(window[0].start, window[1].start, len(v) - window[0].stop, len(u) - window[1].stop) <= 2
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """A prediction laid on a spot, over the spot's window."""
+
+    measured: Array
+    predicted: Array
+    scored: Array
+    shift: Array  # (2,) cells down and to the right
+
+    @property
+    def r2(self) -> float:
+        return determination(self.measured[self.scored], self.predicted[self.scored])
+
+    @property
+    def r2_core(self) -> float:
+        core = self.scored & (self.measured > CORE_LEVEL * self.measured.max())
+        return determination(self.measured[core], self.predicted[core])
+
+
+def compare_spot(patches: Patches, beam: Beam, near_uv_m: Array | None) -> Comparison:
+    rough = replace(beam, settings=replace(beam.settings, rays=_ROUGH_RAYS))
+    aim = patches.spot(near_uv_m).centroid_uv_m
+    expected = rough.trace(aim).flux_w_m2
+    spot = patches.spot(near_uv_m, expected)
+    # A spot's centroid is not its aim point, least of all where the target's edge cuts it.
+    aim = aim + beam.offset_m(overlay(spot, expected).shift)
+    flux = beam.trace(aim)
+    ours, ideal = overlay(spot, flux.flux_w_m2), overlay(spot, beam.trace(aim, design=True).flux_w_m2)
+    if not ours.predicted.any():
+        raise InputError("no predicted light falls where the photo has its spot")
+    aim, target, centre = aim + beam.offset_m(ours.shift), beam.target, beam.measurement.centre_m
+    # A clipped photo's contours are levels of what it could show, so the prediction is clipped alike.
+    clipped = spot.clipped[spot.window]
+    visible = np.where(clipped, np.minimum(ours.predicted, ours.measured), ours.predicted) * (ours.measured != 0)
     return Comparison(
-        image,
-        determination(measured, predicted),
-        determination(measured[core], predicted[core]),
-        determination(measured, ideal),
-        determination(measured[core], ideal[core]),
-        100 * float(np.mean(np.abs(contour_areas(predicted) / contour_areas(measured) - 1))),
+        spot,
+        ours.r2,
+        ours.r2_core,
+        ideal.r2,
+        ideal.r2_core,
+        100 * float(np.mean(np.abs(contour_areas(visible) / contour_areas(ours.measured) - 1))),
         aim,
-        1e3 * float(angle_between(target.to_site(aim) - heliostat_centre, target.centre_m - heliostat_centre)),
-        flux.power_w,
-        axes,
-        measured,
-        predicted,
-        ideal,
-        flux.warnings + ((f"{image}: the spot reaches the target's edge.",) if at_edge else ()),
+        1e3 * float(angle_between(target.to_site(aim) - centre, target.centre_m - centre)),
+        beam.power_on_target(flux),
+        ours.measured,
+        ours.predicted,
+        ideal.predicted,
+        flux.warnings,
     )
 
 
 def all_warnings(comparisons: list[Comparison]) -> list[str]:
-    return list(dict.fromkeys(warning for spot in comparisons for warning in spot.warnings))
+    warnings = [warning for each in comparisons for warning in each.trace_warnings]
+    warnings += [warning for each in comparisons if each.fitted for warning in each.fitted.warnings]
+    return [*dict.fromkeys(warnings), *spot_warnings([each.spot for each in comparisons])]
+
+
+def by_sun(comparisons: list[Comparison]) -> tuple[list[Comparison], list[Comparison]]:
+    """The photos that the result rests on; and, if those have a recorded sun, the ones whose sun is estimated."""
+    recorded, estimated = ([each for each in comparisons if each.sun_estimated == flag] for flag in (False, True))
+    return (recorded, estimated) if recorded else (estimated, [])
 
 
 def determination(measured: Array, predicted: Array) -> float:
-    return float(1 - np.var(measured - predicted) / np.var(measured))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(1 - np.var(measured - predicted) / np.var(measured))
 
 
 def contour_areas(spot: Array) -> Array:
@@ -87,18 +143,36 @@ def contour_areas(spot: Array) -> Array:
     return np.array([np.count_nonzero(fine >= level * spot.max()) for level in CONTOUR_LEVELS]) / 16
 
 
-def align(flux: Array, measured: Array, window: tuple[slice, slice]) -> tuple[Array, Array]:
-    """The window of `flux`, of unit sum, shifted until its centroid is that of `measured`; and the shift in cells."""
-    coefficients = ndimage.spline_filter(flux, mode="nearest")
-    cells = np.mgrid[window].astype(float)
-    wanted, shift = np.sum(cells * measured, axis=(1, 2)), np.zeros(2)
-    for _ in range(50):
-        moved = ndimage.map_coordinates(coefficients, cells - shift[:, None, None], mode="nearest", prefilter=False)
-        if not moved.sum() > 0:
-            raise InputError("no predicted light falls where the photo has its spot")
-        moved /= moved.sum()
-        error = wanted - np.sum(cells * moved, axis=(1, 2))
-        if np.abs(error).max() < 1e-3:
-            break
-        shift += error
-    return moved, shift
+def overlay(spot: Spot, flux: Array) -> Overlay:
+    """`flux` is on the target's cells with an even margin round them.
+
+    Over the scored cells of the spot's window, both get unit sum and the same centroid.
+    """
+    measured, scored = spot.light[spot.window], spot.scored[spot.window]
+    if min(measured.shape) < 3:
+        raise InputError("the spot is less than three cells wide; use smaller cells")
+    if not measured[scored].sum() > 0:
+        raise InputError("no spot stands out from the background")
+    measured = measured / measured[scored].sum()
+    cells = np.mgrid[spot.window] + np.subtract(flux.shape, spot.light.shape)[:, None, None] / 2
+    coefficients = ndimage.spline_filter(flux, mode="constant")
+
+    def moved(shift: Array) -> Array:
+        values = ndimage.map_coordinates(coefficients, cells - shift[:, None, None], mode="constant", prefilter=False)
+        total = values[scored].sum()
+        return values / total if total > 1e-9 * flux.sum() else np.zeros_like(values)
+
+    def centroid(places: Array, weights: Array) -> Array:
+        return np.sum(places * weights, axis=(1, 2)) / max(weights.sum(), 1e-300)
+
+    start = centroid(cells, measured) - centroid(np.indices(flux.shape), flux)
+    wanted = centroid(cells, measured * scored)
+    # Hidden cells make the centroid move faster or slower than the map, so a plain iteration may not settle.
+    step = least_squares(
+        lambda step: centroid(cells, moved(start + step) * scored) - wanted,
+        np.zeros(2),
+        xtol=1e-4,
+        gtol=1e-4,
+        max_nfev=30,
+    ).x
+    return Overlay(measured, moved(start + step), scored, start + step)

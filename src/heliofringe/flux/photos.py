@@ -1,88 +1,108 @@
-"""From a photo of the target to the spot alone, on the flux map's cells."""
+"""From a photo to the light on the target, on the flux map's cells."""
+
+from dataclasses import dataclass
+from typing import Literal
 
 import cv2
 import numpy as np
-from numpy.polynomial.polynomial import polyvander2d
 from scipy import ndimage
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.geometry.grids import block_mean, cell_centres
+from heliofringe.geometry.camera import Lens
+from heliofringe.geometry.grids import block_mean
 from heliofringe.geometry.homography import apply_homography, fit_homography
 
+EDGE_LEVEL = 0.02  # of the peak: the spot ends here
 _RIM_PX = 2.5  # blur mixes the target's edge with what lies beyond
-_EDGE_LEVEL = 0.02  # of the peak
+_NEAR_FULL = 0.97  # of the range: a camera's own processing leaves clipped pixels a little below the top
+_FULL_SCALES = (1, 255, 1023, 4095, 16383, 65535)
 
 
-def rectify(photo: Array, corners_px: Array, shape: tuple[int, int]) -> Array:
-    """Mean counts in (rows, columns) cells over the target. Cells on its rim or beyond the photo are NaN."""
-    rows, columns = shape
-    sides = np.linalg.norm(corners_px - np.roll(corners_px, -1, axis=0), axis=1)
-    pixels_per_cell = np.array([sides[::2].max() / columns, sides[1::2].max() / rows])
-    split = int(np.clip(np.ceil(pixels_per_cell.max()), 2, max(2, 4096 // max(shape))))
-    outline = np.array([[0, 0], [columns, 0], [columns, rows], [0, rows]]) * split - 0.5
-    fine = cv2.warpPerspective(
-        photo.astype(np.float32),
-        fit_homography(outline, corners_px),
-        (columns * split, rows * split),
-        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
-        borderValue=np.nan,
-    )
-    cells = block_mean(fine, split).astype(float)
-    rim_columns, rim_rows = np.ceil(_RIM_PX / pixels_per_cell).astype(int)
-    cells[:rim_rows] = cells[-rim_rows:] = cells[:, :rim_columns] = cells[:, -rim_columns:] = np.nan
-    if np.isfinite(cells).mean() < 0.3:
-        size = f"{photo.shape[1]} × {photo.shape[0]} px"
-        raise InputError(f"most of the target within target_corners_px lies outside this photo of {size}")
-    return cells
+@dataclass(frozen=True, eq=False)
+class PhotoCamera:
+    """What is known of the camera. By default it is linear and free of distortion."""
+
+    focal_px: Array | None = None
+    principal_px: Array | None = None  # None is the photo's middle
+    distortion: Array | None = None
+    saturation_counts: float | None = None
+    gamma: float | Literal["srgb"] = 1.0  # light is counts to this power
+    response: Array | None = None  # (2, n) counts and the light that they stand for, in place of gamma
+
+    def full_scale(self, photo: Array) -> float:
+        top = float(photo.max())
+        return self.saturation_counts or next((scale for scale in _FULL_SCALES if scale >= top), np.inf)
+
+    def light(self, counts: Array, full_scale: float) -> Array:
+        if self.response is not None:
+            return np.interp(counts, *self.response).astype(np.float32)
+        counts = counts.astype(np.float32)
+        if self.gamma == "srgb":
+            level = np.maximum(counts / min(full_scale, 65535), 0)
+            return np.where(level <= 0.04045, level / 12.92, ((level + 0.055) / 1.055) ** 2.4)
+        return counts if self.gamma == 1 else np.maximum(counts, 0) ** self.gamma
+
+    def lens(self, rows: int, columns: int) -> Lens | None:
+        if self.focal_px is None or self.distortion is None:
+            return None
+        middle = (np.array([columns, rows]) - 1) / 2
+        return Lens(self.focal_px, middle if self.principal_px is None else self.principal_px, self.distortion)
 
 
-def clipped_share(photo: Array, corners_px: Array) -> float:
-    """The share of the target whose pixels stand at the top of an 8- to 16-bit range."""
-    y, x = np.nonzero(photo == photo.max())
-    if not np.log2(float(photo.max()) + 1).is_integer() or photo.max() < 255:
-        return 0.0
-    square = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
-    places = apply_homography(fit_homography(corners_px, square), np.column_stack([x, y]))
-    inside = np.count_nonzero(np.all((places > 0) & (places < 1), axis=1))
-    return float(inside / cv2.contourArea(corners_px.astype(np.float32)))
+class TargetView:
+    """Where the target's (rows, columns) cells lie in photos of one size."""
 
-
-def remove_background(cells: Array, background: Array | None) -> Array:
-    """The spot alone, not clipped at zero. Cells that are NaN become zero.
-
-    A background photo is scaled to the daylight at the time. Without one, a quadratic is fitted round the spot.
-    """
-    x, y = np.moveaxis(cell_centres(np.full(2, 2.0), *cells.shape), -1, 0)
-    quadratic = polyvander2d(x, y, [2, 2])[..., [0, 1, 2, 3, 4, 6]]
-
-    def daylight(away: Array) -> Array:
-        if background is None:
-            return quadratic @ np.linalg.lstsq(quadratic[away], cells[away])[0]
-        level = background[away].mean()
-        return background * cells[away].mean() / level if level > 0 else background
-
-    spot = cells if background is None else cells - background
-    known = np.isfinite(spot)
-    spot = spot - np.nanpercentile(spot, 30)
-    for _ in range(5):
-        smooth = ndimage.uniform_filter(np.nan_to_num(spot), 5)
-        away = known & (ndimage.distance_transform_edt(smooth < 0.03 * smooth.max()) > 0.08 * max(cells.shape))
-        if away.mean() < 0.03:
-            # The spot fills the target: a background photo is taken as it is.
-            away = known & (smooth <= np.percentile(smooth[known], 30))
-            spot = cells - (daylight(away) if background is None else background)
+    def __init__(self, camera: PhotoCamera, photo_shape: tuple[int, ...], corners_px: Array, shape: tuple[int, int]):
+        (rows, columns), (height, width) = shape, photo_shape[:2]
+        sides = np.linalg.norm(corners_px - np.roll(corners_px, -1, axis=0), axis=1)
+        pixels_per_cell = np.array([sides[::2].max() / columns, sides[1::2].max() / rows])
+        self._camera = camera
+        self._split = split = int(np.clip(np.ceil(pixels_per_cell.max()), 2, max(2, 2048 // max(shape))))
+        self._rim = np.ceil(_RIM_PX / pixels_per_cell).astype(int)
+        outline = np.array([[0, 0], [columns, 0], [columns, rows], [0, rows]]) * split - 0.5
+        samples = np.stack(np.meshgrid(np.arange(columns * split), np.arange(rows * split)), axis=-1)
+        lens = camera.lens(height, width)
+        if lens is None:
+            pixels = apply_homography(fit_homography(outline, corners_px), samples)
         else:
-            spot = cells - daylight(away)
-    smooth = ndimage.uniform_filter(np.nan_to_num(spot), 3)
-    if not smooth.max() > max(8 * 1.4826 * np.median(np.abs(spot[away])), 1e-3 * np.nanmax(cells)):
-        raise InputError("no spot stands out from the background")
-    return np.nan_to_num(spot)
+            with np.errstate(all="ignore"):
+                rays = lens.from_pixels(corners_px)
+                if not np.abs(lens.to_pixels(rays) - corners_px).max() < 0.1:
+                    raise InputError(
+                        "the lens's distortion cannot be undone at target_corners_px; is it this camera's?"
+                    )
+            pixels = lens.to_pixels(apply_homography(fit_homography(outline, rays), samples))
+        if np.all((pixels >= 0) & (pixels <= [width - 1, height - 1]), axis=-1).mean() < 0.3:
+            size = f"{width} × {height} px"
+            raise InputError(f"most of the target within target_corners_px lies outside this photo of {size}")
+        left, top = np.maximum(pixels.min(axis=(0, 1)), 0).astype(int)
+        right, bottom = pixels.max(axis=(0, 1)).astype(int) + 2
+        self._box, self._pixels = np.s_[top:bottom, left:right], (pixels - [left, top]).astype(np.float32)
+
+    def light(self, photo: Array, full_scale: float) -> Array:
+        """Mean light in each cell, from counts (row, column, channel). Cells on the rim or beyond the photo are NaN."""
+        return self._cells(self._camera.light(photo[self._box], full_scale).mean(axis=2))
+
+    def clipped(self, photo: Array, full_scale: float) -> Array:
+        """The cells in which a colour has run into the top of its range."""
+        counts = photo[self._box]
+        full, below = counts >= _NEAR_FULL * full_scale, counts >= (2 * _NEAR_FULL - 1) * full_scale
+        # A peak that merely reaches the top has no more pixels there than just below it.
+        at_top = np.count_nonzero(full, axis=(0, 1))
+        piled = at_top > 1.25 * (np.count_nonzero(below, axis=(0, 1)) - at_top)
+        return self._cells((full & piled).any(axis=2)) > 0.25
+
+    def _cells(self, image: Array) -> Array:
+        fine = cv2.remap(image.astype(np.float32), self._pixels, None, cv2.INTER_LINEAR, borderValue=np.nan)
+        cells, (rim_columns, rim_rows) = block_mean(fine, self._split).astype(float), self._rim
+        cells[:rim_rows] = cells[-rim_rows:] = cells[:, :rim_columns] = cells[:, -rim_columns:] = np.nan
+        return cells
 
 
 def spot_window(spot: Array) -> tuple[slice, slice]:
     """The smallest upright rectangle that holds the spot down to 2 % of its peak; specks of noise do not count."""
-    labels, _ = ndimage.label(spot >= _EDGE_LEVEL * spot.max())
+    labels, _ = ndimage.label(spot >= EDGE_LEVEL * spot.max())
     power = np.bincount(labels.ravel(), spot.ravel())
     power[0] = 0
     rows, columns = np.nonzero((power > 0.002 * power.max())[labels])

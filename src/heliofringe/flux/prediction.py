@@ -1,16 +1,20 @@
 """The spot that a measured heliostat, or its design, throws while it tracks the sun."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
+
+import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
+from heliofringe.flux.maps import FluxMap, grid_shape, trace_flux
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement
 from heliofringe.tracing import sunshape
 from heliofringe.tracing.heliostats import design_facets, measured_facets, tracking, unseen_warnings
 from heliofringe.tracing.optics import Face, Optics
 from heliofringe.tracing.scene import Scene, Stage, Sun, target_stage
+from heliofringe.workers import SERIAL, Workers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,3 +71,40 @@ def heliostat_scene(
 def sun_shape(settings: FluxSettings) -> sunshape.SunShape:
     with blame(place="sun"):
         return sunshape.named(settings.sun, settings.sun_width_mrad, settings.circumsolar_ratio)
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """A heliostat under one sun, traced onto a target's cells and a margin round them, to take a spot on its edge."""
+
+    measurement: Measurement
+    target: Target
+    sun_direction: Array
+    settings: FluxSettings
+    workers: Workers = SERIAL
+
+    def trace(self, aim_uv_m: Array, *, design: bool = False) -> FluxMap:
+        rows, columns = (self._shape + 2 * self._margin).tolist()
+        wider = replace(self.target, size_m=self._cell_m * [columns, rows])
+        scene = heliostat_scene(self.measurement, wider, self.sun_direction, aim_uv_m, self.settings, design=design)
+        return trace_flux(scene, (rows, columns), self.settings.rays, self.settings.seed, self.workers)
+
+    def power_on_target(self, flux: FluxMap) -> float:
+        (top, left), (rows, columns) = self._margin, self._shape
+        return float(flux.flux_w_m2[top : top + rows, left : left + columns].sum() * self._cell_m.prod())
+
+    def offset_m(self, shift: Array) -> Array:
+        """(u, v) of a shift by cells, down and to the right."""
+        return shift[::-1] * [1, -1] * self._cell_m
+
+    @property
+    def _shape(self) -> Array:
+        return np.array(grid_shape(self.target.size_m, self.settings.cell_m))
+
+    @property
+    def _margin(self) -> Array:
+        return self._shape // 4
+
+    @property
+    def _cell_m(self) -> Array:
+        return self.target.size_m / self._shape[::-1]

@@ -15,7 +15,7 @@ from heliofringe.formats.files import atomic
 from heliofringe.formats.hdf5 import open_hdf5, read_array, read_value
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.heliostat import Heliostat, Screws
-from heliofringe.geometry.mount import Mount, MountKind
+from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount, MountKind
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement, Surfaces
@@ -141,7 +141,9 @@ def _read_heliostat(file: h5py.File) -> Heliostat:
     def number(key: str) -> float | None:
         return float(array(key)) if key in file["heliostat"] else None
 
-    kind, pitch = read_value(file, "heliostat/mount"), number("screw_pitch_m")
+    kind = read_value(file, "heliostat/mount") if "heliostat/mount" in file else AZIMUTH_ELEVATION.kind
+    placing = {key: value for key in ("axis_azimuth_deg", "pivot_offset_m") if (value := number(key)) is not None}
+    pitch = number("screw_pitch_m")
     if not isinstance(kind, str) or kind not in get_args(MountKind):
         raise InputError(f"{kind!r:.40} is no kind of mount", place="heliostat/mount")
     return Heliostat(
@@ -151,6 +153,6 @@ def _read_heliostat(file: h5py.File) -> Heliostat:
         array("facet_size_m", 2),
         number("focal_length_m"),
         number("facet_focal_length_m"),
-        Mount(cast(MountKind, kind), float(array("axis_azimuth_deg")), float(array("pivot_offset_m"))),
+        Mount(cast(MountKind, kind), **placing),
         None if pitch is None else Screws(array("screws_m", None, 2), pitch),
     )

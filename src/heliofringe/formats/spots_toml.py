@@ -1,54 +1,110 @@
 """spots.toml, version 1: daytime photos of a heliostat's spot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
+from heliofringe.flux.photos import PhotoCamera
+from heliofringe.formats.calibration_files import with_calibrations
+from heliofringe.formats.files import resolve
+from heliofringe.formats.times import parse_time
 from heliofringe.formats.toml_tables import (
+    Count,
     Direction,
     FileName,
     ImageCorners,
+    Number,
+    Pair,
+    Positive,
+    Rising,
+    Size,
     Table,
     TargetTable,
-    parse_time,
-    read_tables,
+    TomlSource,
+    Vector,
+    together,
 )
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.target import Target
 
 FORMAT = 1
+_MOST_SPOTS = 5000
+
+
+def _gamma(value: Any) -> Any:
+    if value != "srgb" and not (type(value) in (int, float) and 0.2 <= value <= 5):
+        raise ValueError('should be "srgb" or a number from 0.2 to 5, such as 2.2')
+    return value
+
+
+def _above_horizon(direction: list[float]) -> list[float]:
+    if direction[2] <= 0:
+        raise ValueError("points below the horizon; it is east, north, up, towards the sun")
+    return direction
+
+
+class _CameraTable(Table):
+    focal_px: Size | None = None
+    principal_px: Pair | None = None
+    distortion: list[Number] | None = None
+    position_m: Vector | None = None  # not needed, but a calibration file may bring it
+    bit_depth: Annotated[Count, Field(ge=6, le=32)] | None = None
+    saturation_counts: Positive | None = None
+    gamma: Annotated[float | Literal["srgb"], BeforeValidator(_gamma)] = 1.0
+    response_counts: Rising | None = None
+    response_levels: Rising | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.distortion is not None and (len(self.distortion) not in (4, 5, 8) or self.focal_px is None):
+            raise ValueError("`distortion` is OpenCV's 4, 5 or 8 coefficients, and also needs `focal_px`")
+        if together(self, "response_counts", "response_levels") and "gamma" in self.model_fields_set:
+            raise ValueError("give `gamma` or a response table, not both")
+        if len(self.response_counts or []) != len(self.response_levels or []):
+            raise ValueError("`response_counts` and `response_levels` must be equally long")
+        return self
+
+    def build(self) -> PhotoCamera:
+        response = None if self.response_counts is None else [self.response_counts, self.response_levels]
+        focal, principal, distortion, table = map(_array, (self.focal_px, self.principal_px, self.distortion, response))
+        saturation = self.saturation_counts or (self.bit_depth and 2**self.bit_depth - 1)
+        return PhotoCamera(focal, principal, distortion, saturation, self.gamma, table)
 
 
 class _SpotTable(Table):
     image: FileName
     taken: Annotated[datetime, BeforeValidator(parse_time)] | None = None
-    sun_direction: Direction | None = None
+    sun_direction: Annotated[Direction, AfterValidator(_above_horizon)] | None = None
     sun_estimated: StrictBool = False
     target: TargetTable | None = None
+    target_name: str | None = None
     target_corners_px: ImageCorners | None = None
     background: FileName | None = None
+    near_uv_m: Pair | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.taken is None and self.sun_direction is None:
-            raise ValueError("give `taken` or `sun_direction`")
-        if self.sun_direction is not None and self.sun_direction[2] <= 0:
-            raise ValueError("`sun_direction` points below the horizon; it is east, north, up, towards the sun")
+        if self.target is not None and self.target_name is not None:
+            raise ValueError("give `target` or `target_name`, not both")
         return self
 
 
 class _Document(Table):
     format: Literal[1]
     simulated: StrictBool = False
+    calibrations: list[FileName] = Field(default=[])  # merged before the tables are checked
+    camera: _CameraTable = _CameraTable()
+    target: TargetTable | None = None
+    target_name: str | None = None
     target_corners_px: ImageCorners | None = None
     background: FileName | None = None
-    spots: Annotated[list[_SpotTable], Field(min_length=1)]
+    spots: Annotated[list[_SpotTable], Field(min_length=1, max_length=_MOST_SPOTS)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,31 +113,47 @@ class SpotPhoto:
     image: Path
     background: Path | None
     corners_px: Array
+    camera: PhotoCamera
     taken: datetime | None
     sun_direction: Array | None  # used in place of the time where given
-    target: Target | None  # None is the measurement's own
+    sun_estimated: bool
+    target: Target | str | None  # a name is one of the measurement's targets, and None its usual one
+    near_uv_m: Array | None
     simulated: bool
 
 
 def read_spots(path: Path) -> list[SpotPhoto]:
-    document = read_tables(path, _Document, FORMAT)
-    photos = []
-    for number, spot in enumerate(document.spots, start=1):
+    source = TomlSource.read(path)
+    merged = with_calibrations(source, path)
+    # A calibration file's other tables have no bearing on a photo.
+    own = {key: value for key, value in merged.data.items() if key in source.data or key == "camera"}
+    document = replace(merged, data=own).validated(_Document, FORMAT)
+    camera, photos = document.camera.build(), []
+    for index, spot in enumerate(document.spots):
         corners = spot.target_corners_px or document.target_corners_px
-        if corners is None:
-            raise InputError("needs `target_corners_px`, here or at the top", file=path, place=f"[[spots]] {number}")
         # The shared background shows the shared view, and no other.
         background = spot.background or (document.background if corners == document.target_corners_px else None)
-        photos.append(
-            SpotPhoto(
-                spot.image,
-                path.parent / spot.image,
-                None if background is None else path.parent / background,
-                np.array(corners),
-                spot.taken,
-                None if spot.sun_direction is None else unit(spot.sun_direction),
-                None if spot.target is None else spot.target.build(),
-                document.simulated,
+        target = spot.target or spot.target_name or document.target or document.target_name
+        with source.at(_Document, "spots", index):
+            if corners is None:
+                raise InputError("needs `target_corners_px`, here or at the top")
+            photos.append(
+                SpotPhoto(
+                    spot.image,
+                    resolve(path.parent, spot.image),
+                    None if background is None else resolve(path.parent, background),
+                    np.array(corners),
+                    camera,
+                    spot.taken,
+                    None if spot.sun_direction is None else unit(spot.sun_direction),
+                    spot.sun_estimated,
+                    target.build() if isinstance(target, TargetTable) else target,
+                    _array(spot.near_uv_m),
+                    document.simulated,
+                )
             )
-        )
     return photos
+
+
+def _array(values: list[Any] | None) -> Array | None:
+    return None if values is None else np.array(values)
