@@ -55,7 +55,6 @@ def batch(
             if scheduler is None:
                 tasks = [replace(task, threads=max(workers.threads // len(tasks), 1)) for task in tasks]
             with _processes(workers, scheduler, threads, [folder, out]) as processes:
-                begin(out)  # the earlier summary will no longer describe the captures' folders
                 entries += _measure_all(tasks, processes)
     result = Batch(ranked(entries), _warnings(entries, others))
     summary, page = batch_summary(result), None

@@ -153,7 +153,7 @@ def failed(task: Task, cause: str) -> BatchEntry:
     entry = BatchEntry(capture=task.capture.name, status="failed")
     with suppress(OSError):
         if (task.out / _RESULTS[0]).exists():
-            messages.append("The results in its folder are from an earlier run.")
+            messages.append("The results in its folder may be from an earlier run.")
     with suppress(ValueError, LookupError, TypeError, OSError):
         tables = TomlSource.read(resolve(task.capture, FILE_NAME)).data
         entry = replace(entry, id=str(tables["heliostat"]["id"]))

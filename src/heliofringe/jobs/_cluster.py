@@ -2,12 +2,14 @@
 
 import logging
 import re
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,21 +45,22 @@ class Cluster(Workers):
         """For tidying up: a worker that cannot be reached is passed over."""
         with suppress(OSError):
             if self.client.status == "running":
-                self.client.run(work, on_error="ignore")
+                _within(CONNECT_SECONDS, partial(self.client.run, work, on_error="ignore"))
 
     def _thread_count(self) -> int:
-        if self.client.status != "running":
-            raise ConnectionError("the scheduler no longer answers")
-        return sum(self.client.nthreads().values())
+        with suppress(OSError):
+            if self.client.status == "running":
+                return sum(_within(WORKER_SECONDS, self.client.nthreads).values())
+        raise ConnectionError("the scheduler no longer answers")
 
     def _result(self, future: Any) -> Any:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         staffed = time.monotonic()
         try:
             while not future.done():
                 with suppress(TimeoutError):
-                    wait(future, timeout=_POLL_SECONDS)
+                    future.exception(timeout=_POLL_SECONDS)
                 if future.done() or self._thread_count():
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > WORKER_SECONDS:
@@ -103,7 +106,8 @@ def connected(
         raise InputError(cause, place=place) from None
     with _quiet():
         try:
-            client = Client(address.rstrip("/"), timeout=CONNECT_SECONDS, set_as_default=False)
+            connect = partial(Client, address.rstrip("/"), timeout=CONNECT_SECONDS, set_as_default=False)
+            client = _within(1.1 * CONNECT_SECONDS, connect)
         except OSError:
             raise InputError(f"did not answer within {CONNECT_SECONDS:g} s; is it running?", place=place) from None
         except (TypeError, RuntimeError, ValueError) as error:
@@ -111,6 +115,20 @@ def connected(
         with client:
             _check_workers(client, shared, place)
             yield Cluster(1, workers.progress, client=client, most_at_once=most_at_once, if_lost=if_lost)
+
+
+def _within(seconds: float, call: Callable[[], Result]) -> Result:
+    """Raises TimeoutError. Dask's own limits do not cover a peer that takes the connection and then says nothing."""
+    answer: Future[Result] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(call())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    return answer.result(seconds)
 
 
 @contextmanager
@@ -126,13 +144,16 @@ def _quiet() -> Iterator[None]:
 
 
 def _check_workers(client: Any, shared: Sequence[Path], place: str) -> None:
-    try:
+    def survey() -> dict[str, Any]:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        return client.run(_survey, [str(path) for path in shared], on_error="return")
+
+    try:
+        answers = _within(2 * WORKER_SECONDS, survey)
     except TimeoutError:
-        raise InputError(
-            f"has had no worker for {WORKER_SECONDS:g} s; start one with `dask worker`", place=place
-        ) from None
-    for worker, answer in client.run(_survey, [str(path) for path in shared], on_error="return").items():
+        cause = f"its workers did not answer within {WORKER_SECONDS:g} s; has `dask worker` been started?"
+        raise InputError(cause, place=place) from None
+    for worker, answer in answers.items():
         if isinstance(answer, OSError):
             continue  # it has just died, and will get no work
         if isinstance(answer, Exception) or answer[0] != __version__:

@@ -1,7 +1,9 @@
 """The report of a batch."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from heliofringe.arrays import Array
 from heliofringe.formats.batch_files import batch_summary
 from heliofringe.report.field_map import draw_values, frame_field, plain
 from heliofringe.report.page import Findings, Link, Section, Table, new_figure, number, to_png
@@ -54,6 +56,16 @@ def _row(entry: BatchEntry) -> list[str | Link]:
     return [_link(entry, entry.id or entry.capture), entry.capture, *cells, str(len(entry.messages) or "")]
 
 
+def _name_the_first(axes: Axes, entries: list[BatchEntry], places: Array, diameter: float) -> None:
+    """A name that would run into an earlier one is left out."""
+    room = np.ptp(axes.get_xlim()) * np.array([0.15, 0.03])
+    for index, (entry, place) in enumerate(zip(entries, places, strict=False)):
+        if not np.all(np.abs(places[:index] - place) < room, axis=1).any():
+            label, above = f"{entry.rank}. {plain(entry.id)}", (0, diameter / 2 + 4)
+            backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+            axes.annotate(label, place, above, textcoords="offset points", ha="center", bbox=backing, in_layout=False)
+
+
 def _map_section(entries: list[BatchEntry]) -> Section:
     figure = new_figure(9, 7.6)
     axes, places = figure.add_subplot(), np.array([entry.centre_m for entry in entries])[:, :2]
@@ -63,7 +75,5 @@ def _map_section(entries: list[BatchEntry]) -> Section:
     # The best are drawn last, and so lie on top.
     colours = {"cmap": "YlOrRd", "vmin": 0, "vmax": max(gains[known].max(), 1.0)}
     draw_values(axes, places[known][::-1], gains[known][::-1], diameter, "recoverable power (W)", **colours)
-    for entry, place in zip(entries[: min(_MOST_NAMED, known.sum())], places, strict=False):
-        label, above = f"{entry.rank}. {plain(entry.id)}", (0, diameter / 2 + 3)
-        axes.annotate(label, place, above, textcoords="offset points", ha="center", fontsize=9, in_layout=False)
+    _name_the_first(axes, entries[: min(_MOST_NAMED, known.sum())], places, diameter)
     return Section("Field map", "" if known.all() else "Crosses have no result.", to_png(figure))

@@ -47,7 +47,7 @@ def field_findings(study: FieldStudy, receiver: Target, conditions: str, canting
         Section(
             "Groups",
             "Each group is traced with all the others standing. Its share of the peak is taken where the field's flux "
-            "is within 5 % of its peak. Shaded is a share of the sunlight that falls its way, and blocked of what it "
+            "is within 5% of its peak. Shaded is a share of the sunlight that falls its way, and blocked of what it "
             "reflects." + (f" The {_MOST_DRAWN} strongest are drawn." if len(groups) > _MOST_DRAWN else ""),
             to_png(_group_figure(study)),
             _table("group", [row["group"] for row in groups], groups, _GROUPS),
