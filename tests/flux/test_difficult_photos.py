@@ -136,6 +136,15 @@ def test_a_calibration_files_lens_is_undone(heliostat, tmp_path):
     assert abs(ignorant.pointing_error_uv_m[0] - 3) > 0.1
 
 
+def test_a_lens_for_another_size_of_photo_is_refused(tmp_path):
+    lens = {"focal_px": [300.0, 300.0], "distortion": [-0.1, 0, 0, 0]}
+    (tmp_path / "lens.toml").write_text(
+        dump_toml({"format": 1, "camera": lens, "quality": {"image_size_px": [820, 600]}})
+    )
+    with pytest.raises(InputError, match="is 410 × 300 px, but the lens was calibrated on 820 × 600 px"):
+        jobs.locate(photograph(tmp_path, 0, top={"calibrations": ["lens.toml"]}))
+
+
 @pytest.mark.parametrize(("name", "value"), [("gamma", 2.2), ("specularity_mrad", 2.5)])
 def test_the_fit_finds_what_was_simulated(heliostat, tmp_path, name, value):
     light = 0.6 * spot(heliostat, specularity_mrad=value * (name != "gamma"))

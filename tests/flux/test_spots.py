@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import cv2
 import numpy as np
 import pytest
 import tifffile
@@ -12,6 +13,7 @@ from heliofringe.flux.daylight import mend_seams, reflected_light
 from heliofringe.flux.photos import PhotoCamera, TargetView, spot_window
 from heliofringe.flux.spots import Spot
 from heliofringe.formats.images import encode_png, read_image
+from heliofringe.formats.spots_toml import read_spots
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.target import Target
 
@@ -81,6 +83,19 @@ def test_a_spot_may_give_its_sun_and_target_and_lack_a_background(sample_file, s
     edit(spots, "taken = 2026-03-20T12:30:00-07:00", f"{sun}\n{target}")
     edit(spots, 'background = "background.png"', "")
     assert all(spot.r2 > 0.995 for spot in jobs.compare(sample_file, spots, settings=QUICK))
+
+
+def test_a_time_zone_other_axes_and_a_jpeg_change_nothing_but_the_warnings(spots, sample_file):
+    usual = read_spots(spots)
+    edit(spots, "format = 1", 'format = 1\ntime_zone = "America/Phoenix"\naxes = "west-south-up"')
+    edit(spots, "T09:00:00-07:00", "T09:00:00")
+    target = "target = { centre_m = [0, 0, 0], normal = [0, -1, 0], size_m = [6.5, 5.5] }"
+    edit(spots, "taken = 2026-03-20T12:30:00-07:00", f"sun_direction = [-0.0059, 0.4833, 0.8754]\n{target}")
+    edit(spots, "1230.png", "1230.jpg")
+    spots.with_name("1230.jpg").write_bytes(cv2.imencode(".jpg", read_image(usual[1].image))[1].tobytes())
+    assert read_spots(spots)[0].taken == usual[0].taken
+    noon = jobs.compare(sample_file, spots, settings=QUICK)[1]
+    assert noon.r2 > 0.995 and "JPEG" in noon.warnings[0]
 
 
 def test_a_clipped_photo_is_reported(sample_file, spots):

@@ -121,6 +121,15 @@ def test_implausible_points_are_refused(tmp_path, spoil, words):
         jobs.import_points(points, heliostat=description)
 
 
+def test_a_site_in_west_south_up_axes_is_turned(tmp_path):
+    points, description = files(tmp_path, sphere(200))
+    edit(description, "format = 1", 'format = 1\naxes = "west-south-up"')
+    edit(description, "[0, 0, 30]\nnormal = [0, 1, 0]", "[1, 2, 30]\nnormal = [0, -1, 0]")
+    measurement = jobs.import_points(points, heliostat=description)
+    assert [*measurement.target.centre_m, *measurement.target.normal] == [-1, -2, 30, 0, 1, 0]
+    assert measurement.centre_m == pytest.approx([0, 111.132, 2], abs=0.002)
+
+
 def test_a_position_with_latitude_and_longitude_swapped_is_refused(tmp_path):
     points, description = files(tmp_path, sphere(200))
     edit(description, "45.001, 7.0", "7.0, 45.001")

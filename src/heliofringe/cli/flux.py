@@ -4,6 +4,7 @@ from typer import Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
+from heliofringe.cli.study_options import SunDirection, Time
 from heliofringe.cli.terminal import conclude, progress_bars
 from heliofringe.cli.tracing_options import with_flux_settings
 
@@ -16,10 +17,8 @@ def flux(
     measurement: options.MeasurementFile,
     out: options.OutFolder,
     settings: "FluxSettings",
-    time: Annotated[str | None, Option(metavar="ISO8601", help="With its offset: 2026-06-21T12:10-07:00.")] = None,
-    sun_direction: Annotated[
-        tuple[float, float, float] | None, Option(metavar="E N U", help="Towards the sun, in place of a time.")
-    ] = None,
+    time: Time = None,
+    sun_direction: SunDirection = None,
     target: Annotated[
         str | None, Option(metavar="NAME", help="One of the tower's targets.", show_default="the usual one")
     ] = None,

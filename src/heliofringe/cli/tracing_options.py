@@ -1,7 +1,7 @@
 """The options of `flux` and `compare` that make up a `FluxSettings`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any
 
@@ -25,9 +25,9 @@ def _declared(
 ) -> None: ...
 
 
-def with_flux_settings(command: Callable[..., None]) -> Callable[..., None]:
-    """Show a command's `settings` parameter as one option for each field."""
-    fields = inspect.signature(_declared).parameters
+def with_flux_settings(command: Callable[..., None], *, without: Sequence[str] = ()) -> Callable[..., None]:
+    """Show a command's `settings` parameter as one option for each field, but those `without` one."""
+    fields = {name: field for name, field in inspect.signature(_declared).parameters.items() if name not in without}
     parameters = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "settings"]
     parameters += fields.values()
 

@@ -26,13 +26,17 @@ class PhotoCamera:
     focal_px: Array | None = None
     principal_px: Array | None = None  # None is the photo's middle
     distortion: Array | None = None
+    bit_depth: int | None = None
     saturation_counts: float | None = None
     gamma: float | Literal["srgb"] = 1.0  # light is counts to this power
     response: Array | None = None  # (2, n) counts and the light that they stand for, in place of gamma
+    size_px: Array | None = None  # (2,) of the photos on which the lens was calibrated
 
     def full_scale(self, photo: Array) -> float:
         top = float(photo.max())
-        return self.saturation_counts or next((scale for scale in _FULL_SCALES if scale >= top), np.inf)
+        # Counts beyond the bit depth are aligned left.
+        scales = _FULL_SCALES if self.bit_depth is None else (2**self.bit_depth - 1, 65535)
+        return self.saturation_counts or next((scale for scale in scales if scale >= top), np.inf)
 
     def light(self, counts: Array, full_scale: float) -> Array:
         if self.response is not None:
@@ -46,6 +50,10 @@ class PhotoCamera:
     def lens(self, rows: int, columns: int) -> Lens | None:
         if self.focal_px is None or self.distortion is None:
             return None
+        if self.size_px is not None and np.any(self.size_px != [columns, rows]):
+            raise InputError(
+                "is {} × {} px, but the lens was calibrated on {} × {} px".format(columns, rows, *self.size_px)
+            )
         middle = (np.array([columns, rows]) - 1) / 2
         return Lens(self.focal_px, middle if self.principal_px is None else self.principal_px, self.distortion)
 

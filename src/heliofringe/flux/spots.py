@@ -30,6 +30,7 @@ class Spot:
     clipped: Array
     is_cut: bool  # by the target's edge
     other_spots: int
+    is_lossy: bool = False  # the image is a JPEG
 
     @cached_property
     def window(self) -> tuple[slice, slice]:
@@ -61,6 +62,7 @@ class Spot:
             "clipped highlights were masked": self.clipped_share > 0,
             "the spot is cut by the target's edge": self.is_cut,
             "another spot on the target was left out": self.other_spots > 0,
+            "JPEG's compression and tone curve bias the result": self.is_lossy,
         }
         return [remark for remark, applies in remarks.items() if applies]
 
@@ -76,6 +78,7 @@ class Patches:
     smooth: Array
     peaks: Array  # (patch, 2) row and column, brightest first
     labels: Array  # (rows, columns) patches from 1, and 0 where there is no light
+    is_lossy: bool = False
 
     @property
     def heights(self) -> Array:
@@ -102,7 +105,9 @@ class Patches:
         is_cut = bool((ndimage.binary_dilation(beyond) & bright).any())
         others = int(np.count_nonzero(self.heights[~own] > CORE_LEVEL * peak))
         clipped = self.clipped & ~foreign
-        return Spot(self.image, self.target, light, ~(hidden | foreign | clipped), clipped, is_cut, others)
+        return Spot(
+            self.image, self.target, light, ~(hidden | foreign | clipped), clipped, is_cut, others, self.is_lossy
+        )
 
     def _nearest(self, uv_m: Array) -> int:
         u, v = cell_axes(self.target.size_m, *self.labels.shape)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field, StrictBool
 
 from heliofringe.arrays import Array
@@ -12,6 +11,7 @@ from heliofringe.errors import InputError
 from heliofringe.formats.capture_schema import FORMAT, CaptureDocument, HeliostatTable, SiteTable
 from heliofringe.formats.json_values import JsonValue
 from heliofringe.formats.paint_import.tower import position
+from heliofringe.formats.site_axes import Axes, signs, site_target
 from heliofringe.formats.toml_tables import Table, TargetTable, TomlSource
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.sun import Site
@@ -33,6 +33,7 @@ class Setting:
 
 
 class _Placed(Table):
+    axes: Axes = "east-north-up"
     site: SiteTable | None = None
 
 
@@ -49,7 +50,10 @@ def read_setting(path: Path) -> Setting:
     source = TomlSource.read(path)
     recording = CaptureDocument.model_fields.keys() - _Document.model_fields.keys()
     data = {key: value for key, value in source.data.items() if key not in recording}
-    table = replace(source, data={"site": data.get("site")}).validated(_Placed, FORMAT).site
+    placed = replace(source, data={key: data[key] for key in _Placed.model_fields if key in data}).validated(
+        _Placed, FORMAT
+    )
+    table, axes = placed.site, placed.axes
     site = None if table is None else Site(table.latitude_deg, table.longitude_deg, table.altitude_m)
 
     def in_metres(table: Any, name: str) -> Any:
@@ -59,7 +63,7 @@ def read_setting(path: Path) -> Setting:
         if site is None or "centre_m" in table:
             raise given.error("needs a [site] as the origin, and stands in place of `centre_m`")
         rest = {key: value for key, value in table.items() if key != _GEODETIC}
-        return {**rest, "centre_m": position(given, site).tolist()}
+        return {**rest, "centre_m": (signs(axes) * position(given, site)).tolist()}
 
     data = {name: in_metres(table, name) for name, table in data.items()}
     if isinstance(data.get("targets"), dict):
@@ -67,6 +71,6 @@ def read_setting(path: Path) -> Setting:
     document = replace(source, data=data).validated(_Document, FORMAT)
     if document.heliostat.centre_m is None:
         raise InputError("needs `centre_m`", file=path, place="[heliostat]")
-    targets = {name: table.build() for name, table in document.targets.items()}
-    centre = np.array(document.heliostat.centre_m)
-    return Setting(site, document.target.build(), document.heliostat.build(), centre, targets, document.simulated)
+    targets = {name: site_target(table.build(), axes) for name, table in document.targets.items()}
+    target, centre = site_target(document.target.build(), axes), signs(axes) * document.heliostat.centre_m
+    return Setting(site, target, document.heliostat.build(), centre, targets, document.simulated)

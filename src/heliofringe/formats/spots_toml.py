@@ -11,9 +11,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.flux.photos import PhotoCamera
-from heliofringe.formats.calibration_files import with_calibrations
+from heliofringe.formats.calibration_files import calibration_paths, with_calibrations
 from heliofringe.formats.files import resolve
-from heliofringe.formats.times import parse_time
+from heliofringe.formats.site_axes import Axes, signs, site_target
+from heliofringe.formats.times import parse_time, time_zone
 from heliofringe.formats.toml_tables import (
     Count,
     Direction,
@@ -34,7 +35,7 @@ from heliofringe.geometry.frames import unit
 from heliofringe.geometry.target import Target
 
 FORMAT = 1
-_MOST_SPOTS = 5000
+_MOST_SPOTS = 2000
 
 
 def _gamma(value: Any) -> Any:
@@ -73,13 +74,12 @@ class _CameraTable(Table):
     def build(self) -> PhotoCamera:
         response = None if self.response_counts is None else [self.response_counts, self.response_levels]
         focal, principal, distortion, table = map(_array, (self.focal_px, self.principal_px, self.distortion, response))
-        saturation = self.saturation_counts or (self.bit_depth and 2**self.bit_depth - 1)
-        return PhotoCamera(focal, principal, distortion, saturation, self.gamma, table)
+        return PhotoCamera(focal, principal, distortion, self.bit_depth, self.saturation_counts, self.gamma, table)
 
 
 class _SpotTable(Table):
     image: FileName
-    taken: Annotated[datetime, BeforeValidator(parse_time)] | None = None
+    taken: Any = None  # read once the time zone is known
     sun_direction: Annotated[Direction, AfterValidator(_above_horizon)] | None = None
     sun_estimated: StrictBool = False
     target: TargetTable | None = None
@@ -98,6 +98,8 @@ class _SpotTable(Table):
 class _Document(Table):
     format: Literal[1]
     simulated: StrictBool = False
+    axes: Axes = "east-north-up"
+    time_zone: Annotated[str, AfterValidator(lambda name: time_zone(name).key)] | None = None
     calibrations: list[FileName] = Field(default=[])  # merged before the tables are checked
     camera: _CameraTable = _CameraTable()
     target: TargetTable | None = None
@@ -128,12 +130,14 @@ def read_spots(path: Path) -> list[SpotPhoto]:
     # A calibration file's other tables have no bearing on a photo.
     own = {key: value for key, value in merged.data.items() if key in source.data or key == "camera"}
     document = replace(merged, data=own).validated(_Document, FORMAT)
-    camera, photos = document.camera.build(), []
+    camera, photos = replace(document.camera.build(), size_px=_calibrated_size(source, path)), []
     for index, spot in enumerate(document.spots):
         corners = spot.target_corners_px or document.target_corners_px
         # The shared background shows the shared view, and no other.
         background = spot.background or (document.background if corners == document.target_corners_px else None)
         target = spot.target or spot.target_name or document.target or document.target_name
+        with source.at(_Document, "spots", index, "taken"):
+            taken = None if spot.taken is None else parse_time(spot.taken, document.time_zone)
         with source.at(_Document, "spots", index):
             if corners is None:
                 raise InputError("needs `target_corners_px`, here or at the top")
@@ -144,15 +148,24 @@ def read_spots(path: Path) -> list[SpotPhoto]:
                     None if background is None else resolve(path.parent, background),
                     np.array(corners),
                     camera,
-                    spot.taken,
-                    None if spot.sun_direction is None else unit(spot.sun_direction),
+                    taken,
+                    None if spot.sun_direction is None else unit(signs(document.axes) * spot.sun_direction),
                     spot.sun_estimated,
-                    target.build() if isinstance(target, TargetTable) else target,
+                    site_target(target.build(), document.axes) if isinstance(target, TargetTable) else target,
                     _array(spot.near_uv_m),
                     document.simulated,
                 )
             )
     return photos
+
+
+def _calibrated_size(source: TomlSource, path: Path) -> Array | None:
+    files = (
+        file for file in calibration_paths(source, path) if "focal_px" in TomlSource.read(file).data.get("camera", {})
+    )
+    quality = next((TomlSource.read(file).data.get("quality") for file in files), None)
+    size = quality.get("image_size_px") if isinstance(quality, dict) else None
+    return np.array(size) if isinstance(size, list) and [type(side) for side in size] == [int, int] else None
 
 
 def _array(values: list[Any] | None) -> Array | None:

@@ -8,7 +8,8 @@ from heliofringe.flux.daylight import reflected_light
 from heliofringe.flux.maps import grid_shape
 from heliofringe.flux.photos import TargetView
 from heliofringe.flux.spots import Patches, Spot, find_patches, spot_warnings
-from heliofringe.formats.images import read_channels
+from heliofringe.formats.files import read_bytes
+from heliofringe.formats.images import decode_channels, lossy_warnings, read_channels
 from heliofringe.formats.spots_toml import SpotPhoto, read_spots
 from heliofringe.formats.summaries import spot_summary
 from heliofringe.geometry.target import Target
@@ -63,7 +64,8 @@ def read_patches(photo: SpotPhoto, target: Target, cell_m: float, gamma: float |
             f"must be at least {target.size_m.max() / _MOST_CELLS:.2g} m on this target", place="cell size"
         )
     camera = photo.camera if gamma is None else replace(photo.camera, gamma=gamma, response=None)
-    shape, image = grid_shape(target.size_m, cell_m), read_channels(photo.image)
+    shape, data = grid_shape(target.size_m, cell_m), read_bytes(photo.image)
+    image = decode_channels(data, photo.image)
     with blame(photo.image):
         view, full_scale = TargetView(camera, image.shape, photo.corners_px, shape), camera.full_scale(image)
         background = None
@@ -74,4 +76,5 @@ def read_patches(photo: SpotPhoto, target: Target, cell_m: float, gamma: float |
                 raise InputError(f"is {sizes[0]}, but {photo.name} is {sizes[1]}", file=photo.background)
             background = view.light(unlit, full_scale)
         reflected = reflected_light(view.light(image, full_scale), background, cell_m)
-        return find_patches(photo.name, target, reflected, view.clipped(image, full_scale))
+        patches = find_patches(photo.name, target, reflected, view.clipped(image, full_scale))
+    return replace(patches, is_lossy=bool(lossy_warnings(photo.name, data)))

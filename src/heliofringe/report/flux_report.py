@@ -90,7 +90,7 @@ def comparison_findings(comparisons: list[Comparison], workers: Workers) -> Find
         lambda each: to_png(flux_figures.comparison_figure(each)), drawn, "Drawing the spots", len(drawn)
     )
     sections = [
-        Section(each.image, "; ".join(each.spot.remarks).capitalize(), picture)
+        Section(each.image, " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in each.spot.remarks), picture)
         for each, picture in zip(drawn, pictures, strict=True)
     ]
     return Findings(comparison_verdict(comparisons), figures, all_warnings(comparisons), overview + sections + apart)
