@@ -116,7 +116,7 @@ def _worth_drawing(comparisons: list[Comparison]) -> list[Comparison]:
 
 def _contact_section(spots: list[Spot], more: str = "") -> Section:
     which = f"The first {spot_figures.MOST_TILES}" if len(spots) > spot_figures.MOST_TILES else "The"
-    text = f"{which} spots on their targets. Grey cells are masked: clipped, on a mark, or lit by another spot.{more}"
+    text = f"{which} spots on their targets. Grey cells are masked: clipped, on a mark, or lit by other light.{more}"
     return Section("All spots", text, to_png(spot_figures.contact_sheet(spots)))
 
 
