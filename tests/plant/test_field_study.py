@@ -69,6 +69,21 @@ def test_patches_give_what_the_whole_scene_gives(crowded):
     assert "not seen" in patches.warnings[0] and "not seen" in whole.warnings[0]
 
 
+def test_a_scene_builds_the_rows_without_a_measurement_to_its_design(measured, layout):
+    def power(path, **keys):
+        receiver = {"kind": "disc", "centre_m": [0, 0, 0], "normal": [0, 1, 0], "diameter_m": 1.5}
+        collector = {"kind": "field", "layout": str(path), **keys}
+        return jobs.trace({"collector": collector, "receiver": receiver}, rays=400_000).power_w
+
+    design = {"rows": 3, "columns": 3, "facet_size_m": [1, 1], "focal_length_m": "range"}
+    path = layout("borrow", (0, 80, -30, measured("a.h5")), (9, 60, -30, ""))
+    assert power(path, **design) == pytest.approx(power(path, borrow=str(path.with_name("a.h5"))), rel=2e-3)
+    with pytest.raises(InputError, match="no effect"):
+        power(path, borrow=str(path.with_name("a.h5")), **design)
+    with pytest.raises(InputError, match=r"layout\.csv: heliostat 1: stands over 10 km"):
+        power(layout("id", (0, 80_000, -30_000)), **design)
+
+
 def test_heliostats_and_groups_add_up_whatever_the_threads(crowded):
     one, three = (study(crowded, LOW_SUN, threads=threads) for threads in (1, 3))
     assert np.array_equal(one.flux.flux_w_m2, three.flux.flux_w_m2)

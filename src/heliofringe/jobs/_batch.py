@@ -63,6 +63,7 @@ def batch(
         from heliofringe.report.page import render_page
 
         page = render_page("Heliostats by recoverable power", batch_findings(result), simulated=summary["simulated"])
+        page = page.encode(errors="replace").decode()  # a folder's name may be in no encoding
     begin(out)
     write_ranking(out, result.entries, reports=report)
     finish(out, "batch", summary, page)

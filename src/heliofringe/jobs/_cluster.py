@@ -134,13 +134,14 @@ def _within(seconds: float, call: Callable[[], Result]) -> Result:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each fault that we go on to report in a line."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _check_workers(client: Any, shared: Sequence[Path], place: str) -> None:

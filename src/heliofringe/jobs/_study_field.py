@@ -72,7 +72,8 @@ def study_field(
         time, sun = placed_sun(first, first_file, time, sun_direction)
         receiver = _receiver(first.target, receiver_centre_m, receiver_normal, receiver_size_m)
         with blame(path):
-            field.check(receiver, float(first.heliostat.size_m.min()))
+            field.check_places(receiver.centre_m, float(first.heliostat.size_m.min()))
+            field.check_facing(receiver)
         groups = field.grouped(receiver)
         _check_sizes(path, receiver, settings, len(groups), len(scales))
         ground = field.centres_m[:, 2].min() - first.heliostat.size_m.max()

@@ -65,21 +65,20 @@ class Layout:
     def error(self, row: int, cause: str) -> InputError:
         return InputError(cause, place=f"heliostat {self.ids[row]}")
 
-    def check(self, receiver: Target, mirror_side_m: float) -> None:
+    def _refuse(self, faulty: Array, cause: str) -> None:
+        if faulty.any():
+            raise self.error(int(faulty.argmax()), cause)
+
+    def check_facing(self, receiver: Target) -> None:
+        behind = (self.centres_m - receiver.centre_m) @ receiver.normal <= 0
+        self._refuse(behind, "stands behind the receiver or in its plane; the columns are east, north and up")
+        self._refuse(receiver.margin(self.aims_uv_m) < 0, "is aimed beyond the receiver's edge")
+
+    def check_places(self, receiver_centre_m: Array, mirror_side_m: float) -> None:
         """Refuse what no real field looks like."""
-        offsets = self.centres_m - receiver.centre_m
-        faults = {
-            "stands over 10 km from the receiver; are both in metres, and in one frame?": (
-                np.linalg.norm(offsets, axis=1) > _FARTHEST_M
-            ),
-            "stands behind the receiver or in its plane; the columns are east, north and up": (
-                offsets @ receiver.normal <= mirror_side_m / 2
-            ),
-            "is aimed beyond the receiver's edge": receiver.margin(self.aims_uv_m) < 0,
-        }
-        for cause, faulty in faults.items():
-            if faulty.any():
-                raise self.error(int(faulty.argmax()), cause)
+        ranges = np.linalg.norm(self.centres_m - receiver_centre_m, axis=1)
+        self._refuse(ranges > _FARTHEST_M, "stands over 10 km from the receiver; are both in metres, and in one frame?")
+        self._refuse(ranges < mirror_side_m, "stands at the receiver; is that the tower's row?")
         distances, nearest = KDTree(self.centres_m).query(self.centres_m, 2)
         if distances[row := int(distances[:, 1].argmin()), 1] < mirror_side_m / 2:
             other = self.ids[next(each for each in nearest[row] if each != row)]

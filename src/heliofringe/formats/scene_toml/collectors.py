@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from heliofringe.arrays import Array
-from heliofringe.errors import InputError
+from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import resolve
 from heliofringe.formats.layout_csv import read_layout
 from heliofringe.formats.measurement_h5 import read_measurement
@@ -39,6 +39,7 @@ from heliofringe.tracing.surfaces import conic
 
 CollectorMount = Literal["two-axis", "north-south", "east-west", "fixed"]
 Some = Annotated[Count, Field(ge=1, le=1000)]
+_LEAST_SIDE_M = 0.1  # of a measured heliostat
 _MOST_SAMPLES = 200_000_000  # a scene holds all of its surfaces at once
 
 
@@ -348,7 +349,10 @@ class _Field(_Heliostats):
                 "give one of: `layout`; `centres_m`; `field_rows`, `field_columns`, `first_row_m` and `pitch_m`"
             )
         if self.layout is not None:
-            layout = read_layout(resolve(around.folder, self.layout))
+            layout = read_layout(path := resolve(around.folder, self.layout))
+            if around.receiver is not None and around.receiver.centre_m is not None:
+                with blame(path):
+                    layout.check_places(np.array(around.receiver.centre_m), min(self.facet_size_m or [_LEAST_SIDE_M]))
         elif self.field_rows and self.field_columns:
             first, pitch = np.array(self.first_row_m), np.array(self.pitch_m)
             layout = Layout.at(collectors.staggered_layout(self.field_rows, self.field_columns, first, pitch))
