@@ -18,8 +18,9 @@ from heliofringe.workers import Workers
 _FLAGS = {"fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"}, "error_model": "numpy", "_nrt": False}
 _STAGE = "Loading the ray tracer (the first run compiles it)"
 
-compiled: Any = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)
-inlined: Any = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_FLAGS)
+# All is inlined into the entries. Otherwise the run that compiles calls other copies of the small functions than the
+# cache holds, optimised differently, and its last digits differ from those of every later run.
+compiled: Any = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_FLAGS)
 
 
 def entry(function: Callable[..., Any]) -> Any:

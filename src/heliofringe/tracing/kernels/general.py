@@ -10,7 +10,7 @@ from numba import int64, uint64
 
 from heliofringe.arrays import Array
 from heliofringe.tracing import tally
-from heliofringe.tracing.kernels.compiling import compiled, entry, inlined
+from heliofringe.tracing.kernels.compiling import compiled, entry
 from heliofringe.tracing.kernels.interactions import leaving_direction, passed_share
 from heliofringe.tracing.kernels.sampling import (
     REPLICATES,
@@ -66,7 +66,7 @@ _RAY = np.dtype(
 )
 
 
-@inlined
+@compiled
 def _nearest(tables: Tables, first: int, end: int, start: Vector, direction: Vector, ignored: int) -> tuple[int, float]:
     """The element that a ray meets first in a hierarchy, or -1, and the distance to it."""
     found, nearest = int64(-1), FAR
@@ -87,7 +87,7 @@ def _nearest(tables: Tables, first: int, end: int, start: Vector, direction: Vec
     return found, nearest
 
 
-@inlined
+@compiled
 def _distance_to(tables: Tables, index: int, start: Vector, direction: Vector, farthest: float) -> float:
     element = tables.elements[uint64(index)]
     local = relative(element.origin, element.axes, start)
@@ -96,7 +96,7 @@ def _distance_to(tables: Tables, index: int, start: Vector, direction: Vector, f
     )
 
 
-@inlined
+@compiled
 def _store(row: Array, value: Vector) -> None:
     row[0], row[1], row[2] = value
 
@@ -163,7 +163,7 @@ def _land(tables: Tables, own: int, power: float, rays: Array, sums: Array) -> N
     sums[tally.STRUCK] += struck
 
 
-@inlined
+@compiled
 def _receive(setting: Any, point: Vector, power: float, cells: Array, sums: Array) -> None:
     x, v, z = relative(setting.map_origin, setting.map_axes, point)
     u = setting.map_radius * np.arctan2(x, setting.map_radius - z) if setting.map_radius > 0 else x

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.tracing.kernels.compiling import compiled, inlined
+from heliofringe.tracing.kernels.compiling import compiled
 from heliofringe.tracing.kernels.sampling import circle, gaussian_square, mix, random_pair
 from heliofringe.tracing.kernels.vectors import Vector, along, dot, scaled, tilted
 from heliofringe.tracing.tables import DIFFUSE, GAUSSIAN
 
 
-@inlined
+@compiled
 def passed_share(face: Any, angle_rows: Array, cosine: float) -> float:
     if face.rows == 0:
         return face.passes
@@ -24,7 +24,7 @@ def passed_share(face: Any, angle_rows: Array, cosine: float) -> float:
     return angle_rows[row, 1] + share * (angle_rows[row + 1, 1] - angle_rows[row, 1])
 
 
-@inlined
+@compiled
 def _scattered(direction: Vector, distribution: int, width: float, numbers: tuple[float, float]) -> Vector:
     angle = width * np.sqrt(gaussian_square(numbers[0]) if distribution == GAUSSIAN else numbers[0])
     radius = angle if distribution == DIFFUSE or angle < 0.01 else np.sin(min(angle, np.pi / 2))

@@ -4,7 +4,7 @@ import numpy as np
 from numba import float32, int32, uint32, uint64
 
 from heliofringe.arrays import Array
-from heliofringe.tracing.kernels.compiling import compiled, inlined
+from heliofringe.tracing.kernels.compiling import compiled
 from heliofringe.tracing.sunshape import QUANTILES
 
 # A Kronecker sequence in 32-bit fixed point: its steps are the fractional parts of the roots of primes.
@@ -13,7 +13,7 @@ REPLICATES = 16  # independent estimates, whose scatter gives the standard error
 HALF, ONE, ZERO = float32(0.5), float32(1.0), float32(0.0)
 
 
-@inlined
+@compiled
 def mix(state: int) -> int:
     """SplitMix64's output function (Steele, Lea and Flood, 2014)."""
     state = uint64(state) + uint64(0x9E3779B97F4A7C15)
@@ -22,23 +22,23 @@ def mix(state: int) -> int:
     return state ^ (state >> uint64(31))
 
 
-@inlined
+@compiled
 def uniform(start: int, step: int, index: int) -> float:
     """Strictly between 0 and 1."""
     return (float32(int32(uint32(start + uint32(index) * step) >> uint32(9))) + HALF) * float32(2.0**-23)
 
 
-@inlined
+@compiled
 def random_pair(state: int) -> tuple[float, float]:
     return uniform(uint32(state), uint32(0), 0), uniform(uint32(state >> uint64(32)), uint32(0), 0)
 
 
-@inlined
+@compiled
 def sequence_start(key: int, axis: int) -> int:
     return uint32(mix(uint64(key) + uint64(axis)) >> uint64(32))
 
 
-@inlined
+@compiled
 def circle(turns: float) -> tuple[float, float]:
     """A point on the unit circle, for `turns` from 0 to 1. Series for the half angle keep it vectorisable."""
     half = (turns - HALF) * float32(np.pi)
@@ -49,7 +49,7 @@ def circle(turns: float) -> tuple[float, float]:
     return cos * cos - sin * sin, float32(2) * sin * cos
 
 
-@inlined
+@compiled
 def gaussian_square(share: float) -> float:
     """`-2 ln(share)`, the squared radius of a round unit Gaussian; by a series, so as to be vectorisable."""
     bits = int32(np.float32(share).view(np.int32) - int32(0x3F3504F3))
@@ -60,7 +60,7 @@ def gaussian_square(share: float) -> float:
     return abs(float32(2) * (float32(int32(bits >> int32(23))) * float32(np.log(2)) + series))
 
 
-@inlined
+@compiled
 def tabulated_square(squares: Array, share: float) -> float:
     place = share * float32(QUANTILES)
     node = uint32(int32(place))
@@ -76,6 +76,6 @@ def count_below(rising: Array, value: float) -> int:
     return low
 
 
-@inlined
+@compiled
 def source_key(key: int, source: int, replicate: int) -> int:
     return mix(key ^ mix(source * REPLICATES + replicate))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.tracing.kernels.compiling import compiled, inlined
+from heliofringe.tracing.kernels.compiling import compiled
 from heliofringe.tracing.kernels.vectors import FAR, Vector, along, box_span, reciprocal
 from heliofringe.tracing.tables import ALONG_R, ALONG_X, CPC, GRID, QUADRIC, RECTANGLE, SECTOR, TORUS
 
@@ -54,7 +54,7 @@ def tabulated(shape: Any, values: Array, x: float, y: float) -> Vector:
     return z, slope * x, slope * y if mode == ALONG_R else 0.0
 
 
-@inlined
+@compiled
 def _between(values: Array, node: int, share: float) -> Vector:
     keep = 1 - share
     return (
@@ -90,7 +90,7 @@ def _level(shape: Any, values: Array, point: Vector) -> tuple[float, Vector]:
     return z - height, (-slope_x, -slope_y, 1.0)
 
 
-@inlined
+@compiled
 def front_normal(shape: Any, values: Array, point: Vector) -> Vector:
     """Not of unit length."""
     if shape.kind == QUADRIC:
@@ -98,7 +98,7 @@ def front_normal(shape: Any, values: Array, point: Vector) -> Vector:
     return _level(shape, values, point)[1]
 
 
-@inlined
+@compiled
 def intersect(shape: Any, values: Array, start: Vector, direction: Vector, farthest: float) -> float:
     """The distance to the first hit within the aperture, or FAR if there is none before `farthest`."""
     if shape.kind == QUADRIC:
@@ -112,7 +112,7 @@ def intersect(shape: Any, values: Array, start: Vector, direction: Vector, farth
     return _march(shape, values, start, direction, enter, leave)
 
 
-@inlined
+@compiled
 def meet_quadric(shape: Any, start: Vector, direction: Vector, farthest: float) -> float:
     a, b, c, d = shape.terms[0], shape.terms[1], shape.terms[2], shape.terms[3]
     dx, dy, dz = direction

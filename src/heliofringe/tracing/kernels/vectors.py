@@ -5,44 +5,44 @@ from typing import TypeAlias
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.tracing.kernels.compiling import inlined
+from heliofringe.tracing.kernels.compiling import compiled
 
 Vector: TypeAlias = tuple[float, float, float]
 FAR = 1e30
 
 
-@inlined
+@compiled
 def vector(row: Array) -> Vector:
     return row[0], row[1], row[2]
 
 
-@inlined
+@compiled
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@inlined
+@compiled
 def along(start: Vector, distance: float, direction: Vector) -> Vector:
     return start[0] + distance * direction[0], start[1] + distance * direction[1], start[2] + distance * direction[2]
 
 
-@inlined
+@compiled
 def scaled(a: Vector, factor: float) -> Vector:
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-@inlined
+@compiled
 def normalised(a: Vector) -> Vector:
     return scaled(a, 1 / np.sqrt(dot(a, a) + 1e-300))
 
 
-@inlined
+@compiled
 def renormalised(a: Vector) -> Vector:
     """For a vector that is nearly of unit length: one Newton step, without a root."""
     return scaled(a, 1.5 - 0.5 * dot(a, a))
 
 
-@inlined
+@compiled
 def into(axes: Array, a: Vector) -> Vector:
     """Components along the rows of `axes`."""
     return (
@@ -52,7 +52,7 @@ def into(axes: Array, a: Vector) -> Vector:
     )
 
 
-@inlined
+@compiled
 def out_of(axes: Array, a: Vector) -> Vector:
     return (
         axes[0, 0] * a[0] + axes[1, 0] * a[1] + axes[2, 0] * a[2],
@@ -61,12 +61,12 @@ def out_of(axes: Array, a: Vector) -> Vector:
     )
 
 
-@inlined
+@compiled
 def relative(origin: Array, axes: Array, point: Vector) -> Vector:
     return into(axes, (point[0] - origin[0], point[1] - origin[1], point[2] - origin[2]))
 
 
-@inlined
+@compiled
 def tilted(direction: Vector, first: float, second: float) -> Vector:
     """The unit vector with these components along two axes square to `direction`."""
     x, y, z = direction
@@ -76,7 +76,7 @@ def tilted(direction: Vector, first: float, second: float) -> Vector:
     return keep * x + first - bend * x, keep * y + second - bend * y, keep * z - sign * (first * x + second * y)
 
 
-@inlined
+@compiled
 def reciprocal(direction: Vector) -> Vector:
     x, y, z = direction
     return (
@@ -86,7 +86,7 @@ def reciprocal(direction: Vector) -> Vector:
     )
 
 
-@inlined
+@compiled
 def box_span(low: Array, high: Array, pad: float, start: Vector, inverse: Vector) -> tuple[float, float]:
     """Distances at which a ray enters and leaves a box grown by `pad`; it misses if the first is the larger."""
     x0, x1 = (low[0] - pad - start[0]) * inverse[0], (high[0] + pad - start[0]) * inverse[0]

@@ -4,7 +4,7 @@ import numpy as np
 from numba import float32, int32, uint32, uint64
 
 from heliofringe.arrays import Array
-from heliofringe.tracing.kernels.compiling import compiled, inlined
+from heliofringe.tracing.kernels.compiling import compiled
 from heliofringe.tracing.kernels.sampling import (
     ONE,
     REPLICATES,
@@ -28,18 +28,18 @@ _ROW = BLOCK + 16
 VECTORS = 32  # rays that the compiled loops take at a time
 
 
-@inlined
+@compiled
 def at(row: int, ray: int) -> int:
     """With one flat array and fixed offsets, the compiler can see that rows do not overlap."""
     return uint64(row * _ROW + ray)
 
 
-@inlined
+@compiled
 def matrix_row(matrix: Array, row: int) -> tuple[float, float, float]:
     return matrix[row, 0], matrix[row, 1], matrix[row, 2]
 
 
-@inlined
+@compiled
 def row_dot(row: tuple[float, float, float], work: Array, first: int, i: int) -> float:
     return row[0] * work[at(first, i)] + row[1] * work[at(first + 1, i)] + row[2] * work[at(first + 2, i)]
 
@@ -70,7 +70,7 @@ def start_sequences(work: Array, marks: Array, rounds: int, key: int, source: in
         filled *= 2
 
 
-@inlined
+@compiled
 def number(marks: Array, axis: int, done: int, ray: int) -> float:
     return uniform(uint32(marks[at(axis, ray)]), STEPS[axis], done)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numba import float32, int32, uint32, uint64
 
 from heliofringe.arrays import Array
-from heliofringe.tracing.kernels.compiling import compiled, inlined
+from heliofringe.tracing.kernels.compiling import compiled
 from heliofringe.tracing.kernels.direct.block import (
     DX,
     DY,
@@ -90,7 +90,7 @@ def _look_up(work: Array, marks: Array, count: int, shape: Any, values: Array) -
         work[at(Z, i)], work[at(SLOPE_X, i)], work[at(SLOPE_Y, i)] = z, slope_x, slope_y
 
 
-@inlined
+@compiled
 def _blend(values: Array, nodes: Any, shares: tuple[float, float], value: int) -> float:
     above = values[nodes[0], value] + shares[0] * (values[nodes[1], value] - values[nodes[0], value])
     below = values[nodes[2], value] + shares[0] * (values[nodes[3], value] - values[nodes[2], value])
@@ -116,7 +116,7 @@ def face_sun(work: Array, count: int, axes: Array) -> float:
     return total
 
 
-@inlined
+@compiled
 def _tilted(x: float, y: float, z: float, a: float, b: float) -> tuple[float, float, float]:
     """A unit vector with z > -1, turned by small angles about two axes square to it."""
     bend, keep = (a * x + b * y) / (ONE + z), ONE - HALF * (a * a + b * b)

@@ -7,7 +7,7 @@ from numba import float32, int32, int64, uint64
 from heliofringe.arrays import Array
 from heliofringe.tracing import tally
 from heliofringe.tracing.extents import UPRIGHT
-from heliofringe.tracing.kernels.compiling import compiled, inlined
+from heliofringe.tracing.kernels.compiling import compiled
 from heliofringe.tracing.kernels.direct.block import (
     DX,
     DY,
@@ -42,7 +42,7 @@ from heliofringe.tracing.one_bounce import Mirrors
 from heliofringe.tracing.tables import GRID, RECTANGLE, Tables
 
 
-@inlined
+@compiled
 def _obstruct_by(work: Array, marks: Array, first: int, end: int, obstruction: Any, shape: Any, values: Array) -> int:
     """Take the weight off every ray that meets the obstacle, and count them.
 
@@ -132,7 +132,7 @@ def _compact(work: Array, marks: Array, count: int) -> int:
     return kept
 
 
-@inlined
+@compiled
 def obstruct(
     work: Array,
     marks: Array,

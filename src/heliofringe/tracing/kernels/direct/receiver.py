@@ -7,7 +7,7 @@ from numba import float32, int32, uint32
 
 from heliofringe.arrays import Array
 from heliofringe.tracing import tally
-from heliofringe.tracing.kernels.compiling import compiled, inlined
+from heliofringe.tracing.kernels.compiling import compiled
 from heliofringe.tracing.kernels.direct.block import (
     DX,
     FIRST,
@@ -42,7 +42,7 @@ def _meet_plane(work: Array, count: int, move: Array, size: Array, is_round: boo
         _keep(work, i, hit, u, v, distance)
 
 
-@inlined
+@compiled
 def _keep(work: Array, i: int, hit: bool, u: float, v: float, distance: float) -> None:
     work[at(FIRST, i)], work[at(SECOND, i)] = (u if hit else ZERO), (v if hit else ZERO)
     work[at(WEIGHT, i)], work[at(Z, i)] = (work[at(WEIGHT, i)] if hit else ZERO), (distance if hit else ZERO)
@@ -68,7 +68,7 @@ def _meet_tube(work: Array, count: int, move: Array, size: Array, radius: float)
         work[at(SLOPE_X, i)], work[at(SLOPE_Y, i)] = (x if hit else ZERO), (z + radius if hit else ZERO)
 
 
-@inlined
+@compiled
 def _angle(sin: float, cos: float) -> float:
     """arctan2 to 2 µrad, by a series that can be vectorised."""
     low, high = min(abs(sin), abs(cos)), max(abs(sin), abs(cos))
@@ -81,7 +81,7 @@ def _angle(sin: float, cos: float) -> float:
     return -angle if sin < ZERO else angle
 
 
-@inlined
+@compiled
 def receive(
     work: Array,
     marks: Array,
