@@ -1,4 +1,5 @@
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -58,7 +59,7 @@ def batch(
         raise Exit(1)
 
 
-@with_flux_settings
+@partial(with_flux_settings, without=["facet_shadows"])  # a field always has them
 def field(
     layout: Annotated[Path, Argument(metavar="LAYOUT.csv", help="With the columns east_m, north_m and up_m.")],
     out: options.OutFolder,
