@@ -57,7 +57,7 @@ def test_the_ranking_is_by_recoverable_power_and_serves_as_a_layout(campaign, tm
 
 def test_the_page_links_to_the_reports_and_keeps_names_as_text(campaign):
     page = render_page("", batch_findings(campaign.result))
-    assert '<a href="a/report.html">=&lt;b&gt;$1</a>' in page and "Field map" in page
+    assert '<a href="a/report.html">=&lt;b&gt;$1</a>' in page and '<a href="a/report.html" title="1. =&lt;b' in page
 
 
 def test_a_rerun_skips_what_was_only_moved_or_touched(again, campaign):

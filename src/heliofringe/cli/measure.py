@@ -1,7 +1,7 @@
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from heliofringe import jobs
 from heliofringe.cli import options
@@ -11,10 +11,8 @@ from heliofringe.cli.terminal import conclude, progress_bars
 def measure(
     capture: Annotated[Path, Argument(metavar="CAPTURE_DIR", help="Folder with capture.toml and the frames.")],
     out: options.OutFolder,
-    spfs: Annotated[int, Option(help="Samples per facet side to store: a multiple of 48.")] = 144,
-    integration: Annotated[
-        Literal["least-squares", "marching"], Option(help="How slopes become heights.")
-    ] = "least-squares",
+    spfs: options.StoredSpfs = 144,
+    integration: options.Integration = "least-squares",
     report: options.Report = True,
     threads: options.Threads = None,
 ) -> None:

@@ -10,6 +10,8 @@ OutFolder = Annotated[Path, Option("--out", "-o", help="Folder for the results."
 Threads = Annotated[int | None, Option(min=1, help="Most threads to use.", show_default="every core")]
 Report = Annotated[bool, Option(help="Write report.html.")]
 Sampling = Annotated[Literal["mean", "point"], Option(help="Cell means, or values at the cells' centres.")]
+StoredSpfs = Annotated[int, Option(help="Samples per facet side to store: a multiple of 48.")]
+Integration = Annotated[Literal["least-squares", "marching"], Option(help="How slopes become heights.")]
 
 Rays = Annotated[int, Option(min=1, max=10**13, help="Rays that strike the mirrors.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result, whatever the threads.")]

@@ -1,7 +1,7 @@
 import sys
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
@@ -24,10 +24,8 @@ _AS_TARGET = "the target's"
 def batch(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="Holds a folder for each capture.")],
     out: options.OutFolder,
-    spfs: Annotated[int, Option(help="Samples per facet side to store: a multiple of 48.")] = 144,
-    integration: Annotated[
-        Literal["least-squares", "marching"], Option(help="How slopes become heights.")
-    ] = "least-squares",
+    spfs: options.StoredSpfs = 144,
+    integration: options.Integration = "least-squares",
     receiver_width_m: study_options.ReceiverWidth = None,
     scheduler: Scheduler = None,
     report: options.Report = True,

@@ -16,6 +16,7 @@ from heliofringe.jobs._common import AnyPath, begin, finish, working
 from heliofringe.jobs._processes import close_idle
 from heliofringe.measurement.pipeline import DEFAULT_SPFS, Integration, check_settings
 from heliofringe.studies.campaign import Batch, BatchEntry, ranked
+from heliofringe.studies.receiver import check_receiver_width
 from heliofringe.workers import Progress, Workers
 
 _OUR_FILES = (RANKING, "report.html", "summary.json")
@@ -42,8 +43,7 @@ def batch(
     With the address of a dask.distributed `scheduler`, its workers measure, and must see both folders by these paths.
     """
     check_settings(spfs, integration)
-    if receiver_width_m is not None and not 0 < receiver_width_m <= 100:
-        raise InputError(f"must be above 0 and at most 100 m, not {receiver_width_m}", place="receiver width")
+    check_receiver_width(receiver_width_m)
     folder, out = Path(folder).absolute(), Path(out).absolute()
     captures, entries, others = _sort_out(folder, out)
     make_folder(out)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from heliofringe.arrays import Array
 from heliofringe.formats.batch_files import batch_summary
 from heliofringe.report.field_map import draw_values, frame_field, plain
-from heliofringe.report.page import Findings, Link, Section, Table, new_figure, number, to_png
+from heliofringe.report.page import Findings, Link, Pin, Section, Table, new_figure, number, to_png
 from heliofringe.report.plant_verdicts import batch_verdict
 from heliofringe.studies.campaign import Batch, BatchEntry
 
@@ -76,4 +76,13 @@ def _map_section(entries: list[BatchEntry]) -> Section:
     colours = {"cmap": "YlOrRd", "vmin": 0, "vmax": max(gains[known].max(), 1.0)}
     draw_values(axes, places[known][::-1], gains[known][::-1], diameter, "recoverable power (W)", **colours)
     _name_the_first(axes, entries[: min(_MOST_NAMED, known.sum())], places, diameter)
-    return Section("Field map", "" if known.all() else "Crosses have no result.", to_png(figure))
+    png = to_png(figure)  # drawing settles the layout
+    shares = figure.transFigure.inverted().transform(axes.transData.transform(places))
+    width = 100 * diameter / 72 / figure.get_figwidth()
+    pins = [
+        Pin(100 * x, 100 * (1 - y), width, _link(entry, f"{entry.rank}. {entry.id}: {entry.recoverable_w:,.0f} W"))
+        for entry, (x, y) in zip(entries, shares.tolist(), strict=True)
+        if entry.rank
+    ]
+    text = "Each dot leads to its heliostat's report." + ("" if known.all() else " Crosses have no result.")
+    return Section("Field map", text, png, pins=pins[::-1])

@@ -29,6 +29,16 @@ class Link:
 
 
 @dataclass(frozen=True)
+class Pin:
+    """A round part of a figure that leads to another file. All in per cent of the figure, from its top left."""
+
+    x: float
+    y: float
+    width: float
+    link: Link
+
+
+@dataclass(frozen=True)
 class Table:
     header: list[str]
     rows: Sequence[Sequence[str | Link]]
@@ -40,6 +50,7 @@ class Section:
     text: str = ""
     png: bytes | None = None
     table: Table | None = None
+    pins: Sequence[Pin] = ()
 
 
 @dataclass(frozen=True)

@@ -127,12 +127,16 @@ def whole_spot_grid(
     return float(np.ceil(1.2 * width / cell) * cell), cell
 
 
+def check_receiver_width(given_m: float | None) -> None:
+    if given_m is not None and not 0 < given_m <= _WIDEST_M:
+        raise InputError(f"must be above 0 and at most {_WIDEST_M:g} m, not {given_m}", place="receiver width")
+
+
 def receiver_width(
     given_m: float | None, measurement: Measurement, suns: Suns, settings: FluxSettings, workers: Workers
 ) -> float:
     """Unless given, the diameter that catches `DESIGN_INTERCEPT` of the design's light: no measured error enters it."""
-    if given_m is not None and not 0 < given_m <= _WIDEST_M:
-        raise InputError(f"must be above 0 and at most {_WIDEST_M:g} m, not {given_m}", place="receiver width")
+    check_receiver_width(given_m)
     return given_m or width_catching(DESIGN_INTERCEPT, measurement, suns, settings, workers, design=True)
 
 
