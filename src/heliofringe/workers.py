@@ -13,6 +13,8 @@ Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a stage's name, the steps done, and the steps in all."""
 
+COMPILING = "Compiling the ray tracer, which is needed only once"
+
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):

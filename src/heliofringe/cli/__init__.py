@@ -2,15 +2,31 @@
 
 import io
 import sys
-from importlib import import_module
-from pkgutil import iter_modules
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from heliofringe._version import __version__
-from heliofringe.cli import compare, demo, design, export, flux, import_sofast, measure, trace
-from heliofringe.cli.groups import calibrators, importers, studies
+from heliofringe.cli import (
+    calibrations,
+    canting,
+    capture,
+    compare,
+    demo,
+    design,
+    export,
+    flux,
+    import_sofast,
+    import_surfaces,
+    init,
+    locate,
+    measure,
+    plant,
+    rig,
+    study_heliostat,
+    trace,
+)
 from heliofringe.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -31,16 +47,29 @@ def _root(
     """Deflectometry for heliostats: from recorded fringes to canting, surfaces and the spot that they make."""
 
 
-for command in (demo.demo, measure.measure, export.export, flux.flux, compare.compare, trace.trace, trace.stinput):
-    app.command()(command)
-importers.command()(import_sofast.sofast)
-for module in iter_modules(__path__):
-    if register := getattr(import_module(f"{__name__}.{module.name}"), "register", None):
-        register(app)
-app.add_typer(calibrators, name="calibrate")
-app.add_typer(importers, name="import")
-app.add_typer(studies, name="study")
-app.add_typer(design.app, name="design")
+def _add(group: typer.Typer, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        group.command()(command)
+
+
+def _group(name: str, purpose: str) -> typer.Typer:
+    group = typer.Typer(help=purpose, no_args_is_help=True, rich_markup_mode=None)
+    app.add_typer(group, name=name)
+    return group
+
+
+_add(app, demo.demo, capture.capture, init.init, measure.measure, export.export, flux.flux, compare.compare)
+_add(app, locate.locate, canting.recant, canting.difference, plant.batch, trace.trace, trace.stinput)
+_rig = _group("rig", "Plan a night, set the devices up, and photograph the target.")
+_add(_rig, rig.devices, rig.plan, rig.live, rig.patterns, rig.screen, rig.spot)
+_calibrate = _group("calibrate", "Calibrate the lens, the projector, the screen and the camera's position.")
+_add(_calibrate, calibrations.board, calibrations.lens, rig.response, calibrations.screen, calibrations.position)
+_import = _group("import", "Bring in another program's data.")
+_add(_import, import_sofast.sofast, import_surfaces.paint, import_surfaces.points)
+_study = _group("study", "Ask what sampling, errors or a whole field do to the spot.")
+_add(_study, study_heliostat.spfs, study_heliostat.sensitivity, plant.field)
+_design = _group("design", "Closed-form design formulas.")
+_add(_design, design.cpc, design.tube, design.limits, design.temperature, design.errors)
 
 
 def main(arguments: list[str] | None = None) -> None:

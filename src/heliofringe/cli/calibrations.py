@@ -1,11 +1,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
-from heliofringe.cli.groups import calibrators
 from heliofringe.cli.terminal import conclude, progress_bars
 
 Squares = Annotated[tuple[int, int], Option(metavar="COLUMNS ROWS", help="The board's squares, not its inner corners.")]
@@ -95,8 +94,3 @@ def position(
 
     resection = jobs.calibrate_position(survey, out, lens=lens, report=report)
     conclude(position_verdict(resection), resection.warnings, out / "position.toml")
-
-
-def register(app: Typer) -> None:
-    for command in (board, lens, screen, position):
-        calibrators.command()(command)

@@ -1,10 +1,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from heliofringe import jobs
-from heliofringe.cli import options, study_options
+from heliofringe.cli import options
 from heliofringe.cli.terminal import conclude, progress_bars
 from heliofringe.cli.tracing_options import with_flux_settings
 
@@ -21,8 +21,8 @@ def recant(
         Literal["on-axis", "off-axis", "year"],
         Option(help="Spherical canting; the sharpest at --time; or the best intercept over the year."),
     ] = "on-axis",
-    time: study_options.Time = None,
-    sun_direction: study_options.SunDirection = None,
+    time: options.Time = None,
+    sun_direction: options.SunDirection = None,
     focal_length_m: Annotated[
         float | None, Option(help="Of the on-axis goal.", show_default="the design's, or else the range")
     ] = None,
@@ -42,7 +42,7 @@ def recant(
         Option(help="Keep the heliostat's normal (its centre facet), or keep most facets and re-aim."),
     ] = "normal",
     least_mrad: Annotated[float, Option(help="Leave out smaller corrections, however certain.")] = 0.05,
-    receiver_width_m: study_options.ReceiverWidth = None,
+    receiver_width_m: options.ReceiverWidth = None,
     report: options.Report = True,
     threads: options.Threads = None,
 ) -> None:
@@ -82,8 +82,3 @@ def difference(
 
     result = jobs.difference(first, second, out, report=report, threads=threads)
     conclude(difference_verdict(result), result.warnings, out)
-
-
-def register(app: Typer) -> None:
-    app.command()(recant)
-    app.command()(difference)

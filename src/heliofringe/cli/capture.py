@@ -2,7 +2,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Exit, Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
@@ -39,7 +39,3 @@ def capture(
             file=sys.stderr,
         )
         raise Exit(1)
-
-
-def register(app: Typer) -> None:
-    app.command()(capture)

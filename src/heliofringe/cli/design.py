@@ -2,13 +2,11 @@ from math import degrees, radians
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Typer
+from typer import Option
 
-app = Typer(help="Closed-form design formulas.", no_args_is_help=True, rich_markup_mode=None)
 Length = Annotated[float | None, Option(show_default=False)]
 
 
-@app.command()
 def cpc(
     acceptance_deg: Annotated[float | None, Option(help="Half-angle.")] = None,
     exit_half_width_m: Length = None,
@@ -44,7 +42,6 @@ def cpc(
         write_csv(out, ["half_width_m", "height_m"], [profile], ["%.10g"] * 2)
 
 
-@app.command()
 def tube(focal_length_m: Annotated[float, Option()], rim_angle_deg: Annotated[float, Option()]) -> None:
     """The smallest tube for a parabolic trough."""
     from heliofringe import design
@@ -52,7 +49,6 @@ def tube(focal_length_m: Annotated[float, Option()], rim_angle_deg: Annotated[fl
     _show(diameter_m=design.smallest_tube_diameter(focal_length_m, radians(rim_angle_deg)))
 
 
-@app.command()
 def limits(half_angle_mrad: float = 4.65) -> None:
     """The highest concentration for an acceptance half-angle."""
     from heliofringe import design
@@ -60,7 +56,6 @@ def limits(half_angle_mrad: float = 4.65) -> None:
     _show(**{f"concentration_{n}d": design.concentration_limit(1e-3 * half_angle_mrad, dimensions=n) for n in (2, 3)})
 
 
-@app.command()
 def temperature(
     concentration: Annotated[float, Option()],
     efficiency: Annotated[float, Option(help="Share of the heat that is drawn off.")] = 0.0,
@@ -77,7 +72,6 @@ def temperature(
     )
 
 
-@app.command()
 def errors(
     sun_mrad: float = 0.0, slope_mrad: float = 0.0, specularity_mrad: float = 0.0, tracking_mrad: float = 0.0
 ) -> None:

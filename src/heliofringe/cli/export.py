@@ -1,19 +1,25 @@
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
-from heliofringe.cli.study_options import SunDirection, Time
 from heliofringe.cli.terminal import conclude, progress_bars
+from heliofringe.cli.tracing_options import with_flux_settings
+
+if TYPE_CHECKING:
+    from heliofringe import FluxSettings
 
 Format = Literal["csv", "points", "ply", "paint", "soltrace", "tonatiuh", "tonatiuh++"]
 
 
+@partial(with_flux_settings, without=["rays", "seed", "cell_m", "spfs", "sampling"])
 def export(
     measurement: options.MeasurementFile,
     out: Annotated[Path, Option("--out", "-o", help="File to write; a folder for SolTrace and the Tonatiuhs.")],
+    settings: "FluxSettings",
     format: Annotated[
         Format, Option(help="csv holds each facet's cells; points, ply and paint hold points and normals.")
     ] = "csv",
@@ -26,33 +32,13 @@ def export(
     sampling: options.Sampling = "mean",
     canting: Annotated[Literal["measured", "design"], Option(help="How the facets are tilted.")] = "measured",
     surface_files: Annotated[Literal["fed", "sht"], Option(help="For SolTrace: heights, or slopes.")] = "fed",
-    time: Time = None,
-    sun_direction: SunDirection = None,
-    target: Annotated[
-        str | None, Option(metavar="NAME", help="One of the tower's targets.", show_default="the usual one")
-    ] = None,
-    aim_uv_m: Annotated[tuple[float, float], Option(metavar="U V", help="Aim point on the target.")] = (0.0, 0.0),
-    sun: options.Sun = "pillbox",
-    sun_width_mrad: options.SunWidth = None,
-    circumsolar_ratio: options.Circumsolar = 0.05,
-    irradiance_w_m2: options.Irradiance = 1000.0,
-    reflectivity: options.Reflectivity = 1.0,
-    specularity_mrad: options.Specularity = 0.0,
-    facet_shadows: options.FacetShadows = False,
+    time: options.Time = None,
+    sun_direction: options.SunDirection = None,
+    target: options.TargetName = None,
+    aim_uv_m: options.Aim = (0.0, 0.0),
     threads: options.Threads = None,
 ) -> None:
     """Write a measurement's surfaces for other programs."""
-    from heliofringe import FluxSettings
-
-    settings = FluxSettings(
-        sun=sun,
-        sun_width_mrad=sun_width_mrad,
-        circumsolar_ratio=circumsolar_ratio,
-        irradiance_w_m2=irradiance_w_m2,
-        reflectivity=reflectivity,
-        specularity_mrad=specularity_mrad,
-        facet_shadows=facet_shadows,
-    )
     with progress_bars() as progress:
         written = jobs.export(
             measurement,

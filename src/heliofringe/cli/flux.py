@@ -4,7 +4,6 @@ from typer import Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
-from heliofringe.cli.study_options import SunDirection, Time
 from heliofringe.cli.terminal import conclude, progress_bars
 from heliofringe.cli.tracing_options import with_flux_settings
 
@@ -17,12 +16,10 @@ def flux(
     measurement: options.MeasurementFile,
     out: options.OutFolder,
     settings: "FluxSettings",
-    time: Time = None,
-    sun_direction: SunDirection = None,
-    target: Annotated[
-        str | None, Option(metavar="NAME", help="One of the tower's targets.", show_default="the usual one")
-    ] = None,
-    aim_uv_m: Annotated[tuple[float, float], Option(metavar="U V", help="Aim point on the target.")] = (0.0, 0.0),
+    time: options.Time = None,
+    sun_direction: options.SunDirection = None,
+    target: options.TargetName = None,
+    aim_uv_m: options.Aim = (0.0, 0.0),
     receiver_width_m: Annotated[
         float | None, Option(help="Give the intercept of a circle and a square this wide.")
     ] = None,

@@ -1,11 +1,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
-from heliofringe.cli.groups import importers
 from heliofringe.cli.terminal import conclude, progress_bars
 
 
@@ -51,8 +50,3 @@ def points(
             file, out, heliostat=heliostat, canting=canting, report=report, threads=threads, progress=progress
         )
     conclude(measurement_verdict(result), result.warnings, out)
-
-
-def register(app: Typer) -> None:
-    importers.command()(paint)
-    importers.command()(points)

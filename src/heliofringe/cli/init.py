@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Typer
+from typer import Argument
 
 from heliofringe import jobs
 from heliofringe.cli import options
@@ -17,7 +17,3 @@ def init(
         draft = jobs.init(folder, threads=threads, progress=progress)
     lists = ["Left to fill in:", *(f"  {line}" for line in draft.to_fill), "To check:"]
     conclude([*draft.found, *lists, *(f"  {line}" for line in draft.to_check)], draft.warnings, draft.path)
-
-
-def register(app: Typer) -> None:
-    app.command()(init)

@@ -1,5 +1,3 @@
-from typer import Typer
-
 from heliofringe import jobs
 from heliofringe.cli import options
 from heliofringe.cli.compare import SpotsFile
@@ -20,7 +18,3 @@ def locate(
     with progress_bars() as progress:
         found = jobs.locate(spots, out, cell_m=cell_m, report=report, threads=threads, progress=progress)
     conclude(location_verdict(found), spot_warnings(found), out)
-
-
-def register(app: Typer) -> None:
-    app.command()(locate)

@@ -13,6 +13,18 @@ Sampling = Annotated[Literal["mean", "point"], Option(help="Cell means, or value
 StoredSpfs = Annotated[int, Option(help="Samples per facet side to store: a multiple of 48.")]
 Integration = Annotated[Literal["least-squares", "marching"], Option(help="How slopes become heights.")]
 
+Time = Annotated[str | None, Option(metavar="ISO8601", help="With its offset: 2026-06-21T12:10-07:00.")]
+SunDirection = Annotated[
+    tuple[float, float, float] | None, Option(metavar="E N U", help="Towards the sun, in place of a time.")
+]
+ReceiverWidth = Annotated[
+    float | None, Option(help="Diameter of the round receiver.", show_default="catches 90 % of the design's light")
+]
+TargetName = Annotated[
+    str | None, Option(metavar="NAME", help="One of the tower's targets.", show_default="the usual one")
+]
+Aim = Annotated[tuple[float, float], Option(metavar="U V", help="Aim point on the target.")]
+
 Rays = Annotated[int, Option(min=1, max=10**13, help="Rays that strike the mirrors.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result, whatever the threads.")]
 Sun = Annotated[Literal["pillbox", "gaussian", "buie", "jose", "measured"], Option(help="The sun's shape.")]

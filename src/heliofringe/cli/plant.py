@@ -3,11 +3,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Exit, Option
 
 from heliofringe import jobs
-from heliofringe.cli import options, study_options
-from heliofringe.cli.groups import studies
+from heliofringe.cli import options
 from heliofringe.cli.terminal import conclude, progress_bars
 from heliofringe.cli.tracing_options import with_flux_settings
 
@@ -26,7 +25,7 @@ def batch(
     out: options.OutFolder,
     spfs: options.StoredSpfs = 144,
     integration: options.Integration = "least-squares",
-    receiver_width_m: study_options.ReceiverWidth = None,
+    receiver_width_m: options.ReceiverWidth = None,
     scheduler: Scheduler = None,
     report: options.Report = True,
     threads: options.Threads = None,
@@ -62,8 +61,8 @@ def field(
     layout: Annotated[Path, Argument(metavar="LAYOUT.csv", help="With the columns east_m, north_m and up_m.")],
     out: options.OutFolder,
     settings: "FluxSettings",
-    time: study_options.Time = None,
-    sun_direction: study_options.SunDirection = None,
+    time: options.Time = None,
+    sun_direction: options.SunDirection = None,
     borrow: Annotated[
         Path | None, Option(metavar="MEASUREMENT.h5", help="For the heliostats that name none; canted for each range.")
     ] = None,
@@ -113,8 +112,3 @@ def field(
             progress=progress,
         )
     conclude(field_verdict(study), study.flux.warnings, out)
-
-
-def register(app: Typer) -> None:
-    app.command()(batch)
-    studies.command()(field)

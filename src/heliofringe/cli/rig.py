@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
-from heliofringe.cli.groups import calibrators
 from heliofringe.cli.terminal import conclude
 from heliofringe.errors import InputError
 
@@ -107,13 +106,3 @@ def response(
     ]
     unsteady = "the response is not repeatable; let the lamp warm up, and switch off the projector's dynamic contrast"
     conclude(verdict, [unsteady] if after > _MOST_NONLINEARITY else [], out)
-
-
-def register(app: Typer) -> None:
-    group = Typer(
-        help="Plan a night, set the devices up, and photograph the target.", no_args_is_help=True, rich_markup_mode=None
-    )
-    for command in (devices, plan, live, patterns, screen, spot):
-        group.command()(command)
-    app.add_typer(group, name="rig")
-    calibrators.command()(response)

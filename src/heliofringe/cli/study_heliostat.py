@@ -1,10 +1,9 @@
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option, Typer
+from typer import Option
 
 from heliofringe import jobs
-from heliofringe.cli import options, study_options
-from heliofringe.cli.groups import studies
+from heliofringe.cli import options
 from heliofringe.cli.terminal import conclude, progress_bars
 from heliofringe.cli.tracing_options import with_flux_settings
 
@@ -24,7 +23,7 @@ def spfs(
             help="With its offset: 2026-06-21T12:10-07:00. Repeat it to choose the hours; else two more are added.",
         ),
     ] = None,
-    sun_direction: study_options.SunDirection = None,
+    sun_direction: options.SunDirection = None,
     density: Annotated[
         list[int] | None, Option(min=1, help="An SPFS to try; repeat it.", show_default="1, 6, 12, 24, 48 ... 144")
     ] = None,
@@ -57,13 +56,13 @@ def sensitivity(
     measurement: options.MeasurementFile,
     out: options.OutFolder,
     settings: "FluxSettings",
-    time: study_options.Time = None,
-    sun_direction: study_options.SunDirection = None,
+    time: options.Time = None,
+    sun_direction: options.SunDirection = None,
     scale: Annotated[
         list[float] | None, Option(help="A factor on the errors, besides 0 and 1; repeat it.", show_default="0.5, 2, 4")
     ] = None,
     focal_factor: Annotated[float, Option(help="The other focal distance, over the present one.")] = 2.0,
-    receiver_width_m: study_options.ReceiverWidth = None,
+    receiver_width_m: options.ReceiverWidth = None,
     report: options.Report = True,
     threads: options.Threads = None,
 ) -> None:
@@ -85,8 +84,3 @@ def sensitivity(
             progress=progress,
         )
     conclude(sensitivity_verdict(study), study.warnings, out)
-
-
-def register(app: Typer) -> None:
-    studies.command()(spfs)
-    studies.command()(sensitivity)

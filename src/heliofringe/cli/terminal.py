@@ -5,14 +5,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from heliofringe.workers import Progress
+from heliofringe.workers import COMPILING, Progress
 
 
 @contextmanager
-def progress_bars() -> Iterator[Progress | None]:
-    """Bars on a terminal; nothing in a pipe or a log."""
+def progress_bars() -> Iterator[Progress]:
+    """Bars on a terminal. In a pipe or a log, only the wait for the compiler is explained."""
     if not sys.stderr.isatty():
-        yield None
+        untold = {COMPILING}
+
+        def tell(stage: str, done: int, total: int) -> None:
+            if stage in untold:
+                untold.discard(stage)
+                print(f"{stage}.", flush=True)
+
+        yield tell
         return
     from rich import progress
     from rich.console import Console

@@ -1,4 +1,4 @@
-"""The options of `flux` and `compare` that make up a `FluxSettings`."""
+"""The options that make up a `FluxSettings`."""
 
 import inspect
 from collections.abc import Callable, Sequence

@@ -14,6 +14,7 @@ from heliofringe.flux.daylight import Reflected, smoothed
 from heliofringe.flux.photos import EDGE_LEVEL, spot_window
 from heliofringe.geometry.grids import cell_axes
 from heliofringe.geometry.target import Target
+from heliofringe.listing import first_few
 
 CORE_LEVEL = 0.1  # of the peak
 _FAINTEST_OWN = 0.1  # of the brightest light on the target; anything fainter is not taken for the spot
@@ -168,7 +169,4 @@ def spot_warnings(spots: list[Spot]) -> list[str]:
     for spot in spots:
         for remark in spot.remarks:
             images.setdefault(remark, []).append(spot.image)
-    return [
-        f"{', '.join(names[:3])}{f' and {len(names) - 3} more' if len(names) > 3 else ''}: {remark}."
-        for remark, names in images.items()
-    ]
+    return [f"{first_few(names, 3)}: {remark}." for remark, names in images.items()]

@@ -4,6 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.files import resolve
 from heliofringe.formats.toml_tables import TomlSource
@@ -18,6 +21,16 @@ def calibration_paths(document: TomlSource, path: Path) -> list[Path]:
     if not isinstance(names, list) or not all(isinstance(name, str) and name for name in names):
         raise InputError("should be a list of file names", file=path, place="calibrations")
     return [resolve(path.parent, name) for name in names]
+
+
+def calibrated_size(source: TomlSource, path: Path) -> Array | None:
+    """Width and height of the photos on which the lens was calibrated, if its file says."""
+    files = (
+        file for file in calibration_paths(source, path) if "focal_px" in TomlSource.read(file).data.get("camera", {})
+    )
+    quality = next((TomlSource.read(file).data.get("quality") for file in files), None)
+    size = quality.get("image_size_px") if isinstance(quality, dict) else None
+    return np.array(size) if isinstance(size, list) and [type(side) for side in size] == [int, int] else None
 
 
 def with_calibrations(document: TomlSource, path: Path) -> TomlSource:

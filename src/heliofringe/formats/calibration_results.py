@@ -13,6 +13,7 @@ from heliofringe.calibration.resection import Resection
 from heliofringe.calibration.screen import ScreenCalibration
 from heliofringe.errors import InputError
 from heliofringe.formats.calibration_files import FORMAT
+from heliofringe.formats.camera_keys import Distortion
 from heliofringe.formats.files import write_text
 from heliofringe.formats.toml_tables import Count, NotNegative, Number, Pair, Table, read_tables
 from heliofringe.formats.toml_text import dump_toml
@@ -85,7 +86,7 @@ def _rounded(values: Array | float, digits: int) -> Any:
 class _LensTable(Table):
     focal_px: Annotated[list[Annotated[Number, Field(ge=50)]], Field(min_length=2, max_length=2)]
     principal_px: Pair
-    distortion: Annotated[list[Number], Field(max_length=8)] = Field(default=[0.0] * 5)
+    distortion: Distortion = Field(default=[0.0] * 5)
 
 
 class _LensQuality(Table):
@@ -121,8 +122,6 @@ class LensFile:
 def read_lens(path: Path) -> LensFile:
     document = read_tables(path, _LensDocument, FORMAT)
     camera, quality = document.camera, document.quality
-    if len(camera.distortion) not in (4, 5, 8):
-        raise InputError("needs OpenCV's 4, 5 or 8 coefficients", file=path, place="[camera] distortion")
     lens = Lens(np.array(camera.focal_px), np.array(camera.principal_px), np.array(camera.distortion))
     size = None if quality.image_size_px is None else np.array(quality.image_size_px)
     return LensFile(path, lens, size, float(np.max(quality.focal_uncertainty_px / lens.focal_px)))

@@ -119,7 +119,7 @@ def difference_summary(difference: Difference) -> dict[str, Any]:
 
     return {
         "heliostats": [measurement.heliostat.id for measurement in pair],
-        "simulated": any(measurement.provenance.get("simulated", False) for measurement in pair),
+        "simulated": any(measurement.simulated for measurement in pair),
         "facets_compared": np.count_nonzero(common),
         "facets_judged": np.count_nonzero(difference.judged),
         "facets_moved": np.flatnonzero(difference.moved) + 1,

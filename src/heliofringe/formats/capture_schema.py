@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, StrictBool, TypeAdapter, ValidationError, model_validator
 
 from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
+from heliofringe.formats.camera_keys import BitDepth, LensKeys, ResponseKeys
 from heliofringe.formats.frame_names import is_pattern
+from heliofringe.formats.site_axes import Axes
 from heliofringe.formats.toml_tables import (
     Corners,
     Count,
@@ -57,7 +59,6 @@ def _clockwise_on_target(corners: list[list[float]]) -> list[list[float]]:
 Periods = Annotated[
     list[Annotated[Positive, Field(le=4096)]], Field(min_length=1, max_length=16), AfterValidator(rising)
 ]
-Pattern = Annotated[FileName, AfterValidator(_frame_pattern)]
 _NAMES = TypeAdapter(Annotated[list[FileName], Field(min_length=1, max_length=2048)])
 
 
@@ -75,7 +76,7 @@ def _frame_files(images: object) -> str | list[str]:
 Images = Annotated[str | list[str], PlainValidator(_frame_files)]
 
 
-class _Oriented(Table):
+class OrientedTable(Table):
     mirrored: StrictBool = False
     turn_deg: Literal[0, 90, 180, 270, -90] = 0
 
@@ -156,21 +157,16 @@ class HeliostatTable(Table):
         )
 
 
-class CameraTable(_Oriented):
+class CameraTable(LensKeys, OrientedTable):
     position_m: Vector
-    bit_depth: Annotated[Count, Field(ge=6, le=32)]
-    focal_px: Size | None = None
-    principal_px: Pair | None = None
-    distortion: list[Number] | None = None
+    bit_depth: BitDepth
     rotation_rad: Vector | None = None
     rectified: StrictBool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.distortion is not None and len(self.distortion) not in (4, 5, 8):
-            raise ValueError("`distortion` needs OpenCV's 4, 5 or 8 coefficients: k1, k2, p1, p2, k3, k4, k5, k6")
-        if self.focal_px is None and (any(self.distortion or []) or self.rotation_rad is not None):
-            raise ValueError("`distortion` and `rotation_rad` also need `focal_px`")
+        if self.focal_px is None and self.rotation_rad is not None:
+            raise ValueError("`rotation_rad` also needs `focal_px`")
         if self.rectified and (self.focal_px is not None or self.principal_px is not None):
             raise ValueError("`rectified` images no longer have the lens's geometry; leave its keys out")
         if self.rotation_rad is not None and (self.turn_deg or self.mirrored):
@@ -178,30 +174,20 @@ class CameraTable(_Oriented):
         return self
 
 
-class FringesTable(Table):
+class FringesTable(ResponseKeys):
     steps: Annotated[Count, Field(ge=3, le=64)] = 4
     periods_x: Periods
     periods_y: Periods
     step_direction: Literal[1, -1] = 1
     phase_offset_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
     first_axis: Literal["x", "y"] = "x"
-    response_counts: Rising | None = None
-    response_levels: Rising | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        together(self, "response_counts", "response_levels")
-        if len(self.response_counts or []) != len(self.response_levels or []):
-            raise ValueError("`response_counts` and `response_levels` must be equally long")
-        return self
 
     def build(self) -> Fringes:
-        response = None if self.response_counts is None else np.array([self.response_counts, self.response_levels])
         offset = self.phase_offset_deg / 360
-        return Fringes(self.steps, (tuple(self.periods_x), tuple(self.periods_y)), response, (offset, offset))
+        return Fringes(self.steps, (tuple(self.periods_x), tuple(self.periods_y)), self.response, (offset, offset))
 
 
-class ScreenTable(_Oriented):
+class ScreenTable(OrientedTable):
     image_corners_m: Annotated[Corners, AfterValidator(_clockwise_on_target)] | None = None
     phase_mrad_per_mm: Pair | None = None
     phase_at_centre_rad: Pair | None = None
@@ -259,7 +245,7 @@ class SurveyTable(Table):
 class CaptureDocument(Table):
     format: Literal[1]
     simulated: StrictBool = False
-    axes: Literal["east-north-up", "west-south-up"] = "east-north-up"
+    axes: Axes = "east-north-up"
     calibrations: list[FileName] = Field(default=[])  # merged before the tables are checked
     site: SiteTable | None = None
     target: TargetTable

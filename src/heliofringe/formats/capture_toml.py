@@ -10,11 +10,12 @@ from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners
 from heliofringe.calibration.screen_photos import ScreenPhotos
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.calibration_files import calibration_paths, with_calibrations
+from heliofringe.formats.calibration_files import calibrated_size, calibration_paths, with_calibrations
 from heliofringe.formats.capture_schema import FORMAT, CameraTable, CaptureDocument, ScreenTable
 from heliofringe.formats.files import read_bytes, resolve
 from heliofringe.formats.frame_names import find_frames
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
+from heliofringe.formats.site_axes import signs, site_target
 from heliofringe.formats.toml_tables import TomlSource, clockwise_in_image
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.fringes.phase import wrap
@@ -51,7 +52,7 @@ def read_capture(location: Path) -> CaptureFolder:
     for name, file in zip(source.data.get("calibrations", []), calibration_paths(source, path), strict=True):
         ledger.add(name, read_bytes(file))
     with blame(path):
-        capture = _in_site_axes(_build(document, path.parent, ledger), document)
+        capture = _in_site_axes(_build(document, path.parent, ledger, calibrated_size(source, path)), document)
         check_layout(capture)
     return CaptureFolder(path, source.text, capture, document.simulated, ledger)
 
@@ -69,7 +70,7 @@ def _with_periods(source: TomlSource) -> TomlSource:
         return source  # validation will say what is wrong
 
 
-def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capture:
+def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger, lens_size_px: Array | None) -> Capture:
     camera, heliostat, survey = document.camera, document.heliostat, document.survey
     if (heliostat.distance_m is None) != (camera.rotation_rad is None):
         raise InputError(
@@ -101,6 +102,9 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger) -> Capt
         found = recording(pose.images, frames, f"[[poses]] {number}")
         place = f"[[poses]] {number}, corners_px"
         poses.append(Pose(found, None if pose.corners_px is None else _upright_corners(pose.corners_px, found, place)))
+    if lens_size_px is not None and np.any(lens_size_px != found.stored_shape[::-1]):
+        cause = "the lens was calibrated on {} × {} px, and the frames are {} × {} px"
+        raise InputError(cause.format(*lens_size_px, *found.stored_shape[::-1]), place="calibrations")
     return Capture(
         None if document.site is None else Site(**document.site.model_dump()),
         document.target.build(),
@@ -163,13 +167,11 @@ def _camera(table: CameraTable, recording: FolderRecording) -> CameraSetup:
 
 
 def _in_site_axes(capture: Capture, document: CaptureDocument) -> Capture:
-    if document.axes == "east-north-up":
-        return capture
-    flip, camera, target = np.array([-1.0, -1.0, 1.0]), capture.camera, capture.target
+    flip, camera = signs(document.axes), capture.camera
     frame = None if camera.frame is None else flip[:, None] * camera.frame
     return replace(
         capture,
-        target=replace(target, centre_m=flip * target.centre_m, normal=flip * target.normal),
+        target=site_target(capture.target, document.axes),
         centre=capture.centre if isinstance(capture.centre, BenchDistance) else flip * capture.centre,
         camera=replace(camera, position_m=flip * camera.position_m, frame=frame),
     )

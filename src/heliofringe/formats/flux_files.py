@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe.flux.maps import FluxMap
-from heliofringe.formats.files import write_bytes
+from heliofringe.formats.files import discard, write_bytes
 from heliofringe.formats.images import encode_tiff
 from heliofringe.formats.tables import write_columns, write_csv
 
@@ -20,7 +20,7 @@ def write_flux_files(out: Path, flux: FluxMap) -> None:
     write_csv(out / "flux.csv", ["u_m", "v_m", "flux_w_m2"], rows, ["%.7g"] * 3)
     _write_profiles(out / "profiles.csv", flux)
     if flux.is_linear:
-        (out / "intercept.csv").unlink(missing_ok=True)
+        discard(out / "intercept.csv")
     else:
         _write_intercepts(out / "intercept.csv", flux)
 

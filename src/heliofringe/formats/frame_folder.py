@@ -15,6 +15,7 @@ from heliofringe.formats.files import natural_key, read_bytes
 from heliofringe.formats.frame_names import FrameFile, pages_of
 from heliofringe.formats.images import SUFFIXES, decode_channels, lossy_warnings, to_grey
 from heliofringe.fringes.recognition import Sweep, find_sweeps, probe
+from heliofringe.listing import first_few
 from heliofringe.workers import Workers
 
 _MOST_FRAMES = 4096
@@ -109,8 +110,7 @@ def scan_folder(folder: Path, workers: Workers) -> FrameFolder:
     passed_over = [file.name for group in groups.values() for file in group if file.name not in used]
     screen = _screen_photos(recordings)
     if passed_over:
-        more = f" and {len(passed_over) - 5} more" if len(passed_over) > 5 else ""
-        warnings.append(f"These images are no part of a sequence: {', '.join(passed_over[:5])}{more}.")
+        warnings.append(f"These images are no part of a sequence: {first_few(passed_over)}.")
     return FrameFolder([each for each in recordings if each is not screen], screen, warnings)
 
 

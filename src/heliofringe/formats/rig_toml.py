@@ -11,6 +11,7 @@ from heliofringe.calibration.response import Response
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.errors import InputError
 from heliofringe.formats.calibration_files import with_calibrations
+from heliofringe.formats.camera_keys import BitDepth
 from heliofringe.formats.capture_schema import CameraTable, Periods, ScreenTable, SiteTable, SurveyTable
 from heliofringe.formats.files import resolve
 from heliofringe.formats.response_toml import read_response
@@ -152,7 +153,7 @@ class DevicesDocument(Table):
 
 
 class _MountedCameraTable(CameraTable):
-    bit_depth: Annotated[Count, Field(ge=6, le=32)] = 12  # the camera's own takes its place
+    bit_depth: BitDepth = 12  # the camera's own takes its place
 
 
 class _RigDocument(DevicesDocument):

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, StrictBool
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
 from heliofringe.formats import capture_schema, capture_toml
-from heliofringe.formats.capture_schema import FringesTable, Images, _Oriented
+from heliofringe.formats.capture_schema import FringesTable, Images, OrientedTable
 from heliofringe.formats.files import resolve
 from heliofringe.formats.frame_names import find_frames
 from heliofringe.formats.frames import FolderRecording
@@ -28,7 +28,7 @@ class _TargetTable(Table):
     normal: Direction | None = None
 
 
-class _PhotosDocument(_Oriented):
+class _PhotosDocument(OrientedTable):
     format: Literal[1]
     simulated: StrictBool = False
     images: Images = "{axis}{level}_{step}.tif"
@@ -36,7 +36,7 @@ class _PhotosDocument(_Oriented):
     target: _TargetTable | None = None
 
 
-class _CaptureScreen(_Oriented):
+class _CaptureScreen(OrientedTable):
     images: Images
     target_corners_px: Corners | None = None
     check_outline: StrictBool = True

@@ -59,6 +59,8 @@ def describe_night(night: Night) -> dict[str, Any]:
         heliostat["pivot_offset_m"] = design.mount.pivot_offset_m
     if design.mount.kind == "tilt-roll":
         heliostat.update(mount=design.mount.kind, axis_azimuth_deg=design.mount.axis_azimuth_deg)
+    if design.screws is not None:
+        heliostat.update(screws_m=design.screws.positions_m.tolist(), screw_pitch_mm=1e3 * design.screws.pitch_m)
     pitches = np.diff(design.column_x_m), -np.diff(design.row_y_m)
     gaps = [
         np.unique((pitch - side).round(9)).tolist() or [0.0]

@@ -11,25 +11,21 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.flux.photos import PhotoCamera
-from heliofringe.formats.calibration_files import calibration_paths, with_calibrations
+from heliofringe.formats.calibration_files import calibrated_size, with_calibrations
+from heliofringe.formats.camera_keys import BitDepth, LensKeys, ResponseKeys
 from heliofringe.formats.files import resolve
 from heliofringe.formats.site_axes import Axes, signs, site_target
 from heliofringe.formats.times import parse_time, time_zone
 from heliofringe.formats.toml_tables import (
-    Count,
     Direction,
     FileName,
     ImageCorners,
-    Number,
     Pair,
     Positive,
-    Rising,
-    Size,
     Table,
     TargetTable,
     TomlSource,
     Vector,
-    together,
 )
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.target import Target
@@ -50,31 +46,23 @@ def _above_horizon(direction: list[float]) -> list[float]:
     return direction
 
 
-class _CameraTable(Table):
-    focal_px: Size | None = None
-    principal_px: Pair | None = None
-    distortion: list[Number] | None = None
+class _CameraTable(LensKeys, ResponseKeys):
     position_m: Vector | None = None  # not needed, but a calibration file may bring it
-    bit_depth: Annotated[Count, Field(ge=6, le=32)] | None = None
+    bit_depth: BitDepth | None = None
     saturation_counts: Positive | None = None
     gamma: Annotated[float | Literal["srgb"], BeforeValidator(_gamma)] = 1.0
-    response_counts: Rising | None = None
-    response_levels: Rising | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.distortion is not None and (len(self.distortion) not in (4, 5, 8) or self.focal_px is None):
-            raise ValueError("`distortion` is OpenCV's 4, 5 or 8 coefficients, and also needs `focal_px`")
-        if together(self, "response_counts", "response_levels") and "gamma" in self.model_fields_set:
+        if self.response_counts is not None and "gamma" in self.model_fields_set:
             raise ValueError("give `gamma` or a response table, not both")
-        if len(self.response_counts or []) != len(self.response_levels or []):
-            raise ValueError("`response_counts` and `response_levels` must be equally long")
         return self
 
     def build(self) -> PhotoCamera:
-        response = None if self.response_counts is None else [self.response_counts, self.response_levels]
-        focal, principal, distortion, table = map(_array, (self.focal_px, self.principal_px, self.distortion, response))
-        return PhotoCamera(focal, principal, distortion, self.bit_depth, self.saturation_counts, self.gamma, table)
+        focal, principal, distortion = map(_array, (self.focal_px, self.principal_px, self.distortion))
+        return PhotoCamera(
+            focal, principal, distortion, self.bit_depth, self.saturation_counts, self.gamma, self.response
+        )
 
 
 class _SpotTable(Table):
@@ -130,7 +118,7 @@ def read_spots(path: Path) -> list[SpotPhoto]:
     # A calibration file's other tables have no bearing on a photo.
     own = {key: value for key, value in merged.data.items() if key in source.data or key == "camera"}
     document = replace(merged, data=own).validated(_Document, FORMAT)
-    camera, photos = replace(document.camera.build(), size_px=_calibrated_size(source, path)), []
+    camera, photos = replace(document.camera.build(), size_px=calibrated_size(source, path)), []
     for index, spot in enumerate(document.spots):
         corners = spot.target_corners_px or document.target_corners_px
         # The shared background shows the shared view, and no other.
@@ -157,15 +145,6 @@ def read_spots(path: Path) -> list[SpotPhoto]:
                 )
             )
     return photos
-
-
-def _calibrated_size(source: TomlSource, path: Path) -> Array | None:
-    files = (
-        file for file in calibration_paths(source, path) if "focal_px" in TomlSource.read(file).data.get("camera", {})
-    )
-    quality = next((TomlSource.read(file).data.get("quality") for file in files), None)
-    size = quality.get("image_size_px") if isinstance(quality, dict) else None
-    return np.array(size) if isinstance(size, list) and [type(side) for side in size] == [int, int] else None
 
 
 def _array(values: list[Any] | None) -> Array | None:

@@ -27,14 +27,18 @@ def write_summary(path: Path, command: str, summary: dict[str, Any]) -> None:
     write_text(path, json.dumps(_plain(document), indent=2, allow_nan=False) + "\n")
 
 
+def identity(measurement: Measurement) -> dict[str, Any]:
+    """The keys with which a summary of one heliostat begins."""
+    return {"heliostat": measurement.heliostat.id, "simulated": measurement.simulated}
+
+
 def measurement_summary(measurement: Measurement) -> dict[str, Any]:
     seen = measurement.seen
     error, uncertainty = 1e3 * measurement.canting_error[seen], 1e3 * measurement.canting_uncertainty[seen]
     spread = 1e3 * measurement.slope_std[seen].mean(axis=0)
     angles = map(azimuth_elevation_deg, measurement.pose_normals)
     return {
-        "heliostat": measurement.heliostat.id,
-        "simulated": measurement.provenance.get("simulated", False),
+        **identity(measurement),
         "facets": len(seen),
         "facets_seen": np.count_nonzero(seen),
         "coverage": measurement.coverage.mean(),

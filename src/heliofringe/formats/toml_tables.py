@@ -14,7 +14,6 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, Valid
 
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import read_text
-from heliofringe.formats.times import parse_time as parse_time
 from heliofringe.formats.toml_errors import describe, describe_syntax, place_of
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.homography import turning_sense

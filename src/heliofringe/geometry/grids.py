@@ -28,9 +28,3 @@ def block_mean(values: Array, factor: int) -> Array:
     rows, columns, *rest = values.shape
     by_row = values.reshape(rows // factor, factor, columns, *rest).mean(axis=1)
     return by_row.reshape(rows // factor, columns // factor, factor, *rest).mean(axis=2)
-
-
-def mosaic(tiles: Array, rows: int, columns: int) -> Array:
-    """Per-facet maps (facet, n, n) laid out as the heliostat looks from the front."""
-    n = tiles.shape[1]
-    return tiles.reshape(rows, columns, n, n).transpose(0, 2, 1, 3).reshape(rows * n, columns * n)

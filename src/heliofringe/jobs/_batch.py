@@ -12,8 +12,9 @@ from heliofringe.formats.capture_toml import FILE_NAME, UNFINISHED
 from heliofringe.formats.files import folded, make_folder, resolve
 from heliofringe.jobs._batch_capture import Crash, Task, done_before, failed, run_apart
 from heliofringe.jobs._cluster import connected
-from heliofringe.jobs._common import AnyPath, begin, finish, working
+from heliofringe.jobs._common import AnyPath, results, working
 from heliofringe.jobs._processes import close_idle
+from heliofringe.listing import first_few
 from heliofringe.measurement.pipeline import DEFAULT_SPFS, Integration, check_settings
 from heliofringe.studies.campaign import Batch, BatchEntry, ranked
 from heliofringe.studies.receiver import check_receiver_width
@@ -64,9 +65,8 @@ def batch(
 
         page = render_page("Heliostats by recoverable power", batch_findings(result), simulated=summary["simulated"])
         page = page.encode(errors="replace").decode()  # a folder's name may be in no encoding
-    begin(out)
-    write_ranking(out, result.entries, reports=report)
-    finish(out, "batch", summary, page)
+    with results(out, "batch", summary, page):
+        write_ranking(out, result.entries, reports=report)
     return result
 
 
@@ -134,8 +134,4 @@ def _warnings(entries: list[BatchEntry], others: list[str]) -> tuple[str, ...]:
             name for name, count in counts.items() if count > 1
         ),
     }
-    return tuple(
-        f"{text}: {', '.join(names[:10])}{f' and {len(names) - 10:,} more' if names[10:] else ''}."
-        for text, names in lists.items()
-        if names
-    )
+    return tuple(f"{text}: {first_few(names, 10)}." for text, names in lists.items() if names)

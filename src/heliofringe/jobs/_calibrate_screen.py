@@ -14,14 +14,14 @@ from heliofringe.calibration.screen_photos import NO_LENS
 from heliofringe.calibration.target_corners import corners_by_fringes, corners_in_photo, in_target_order
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.calibration_results import read_lens, screen_tables
-from heliofringe.formats.files import write_bytes
+from heliofringe.formats.files import discard, write_bytes
 from heliofringe.formats.images import read_image
 from heliofringe.formats.screen_photos_toml import ScreenFolder, read_screen_photos
 from heliofringe.fringes.decoding import Decoded, decode
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.homography import turning_sense
 from heliofringe.jobs._calibration_output import write_results
-from heliofringe.jobs._common import AnyPath, working
+from heliofringe.jobs._common import AnyPath, blame_description, working
 from heliofringe.jobs._measure import DIAGNOSTIC_PICTURE
 
 
@@ -56,15 +56,13 @@ def calibrate_screen(
     with working(threads, None) as workers:
         decoded = None
         try:
-            decoded = decode(folder.recording, folder.fringes, None, workers=workers)
-            corners, notes = (
-                (given, []) if given is not None else _corners(folder, decoded, camera, picture, outline_photo)
-            )
-            calibration = calibrate_map(decoded, folder.fringes, corners, size_m, camera)
+            with blame_description(folder.path):
+                decoded = decode(folder.recording, folder.fringes, None, workers=workers)
+                corners, notes = (
+                    (given, []) if given is not None else _corners(folder, decoded, camera, picture, outline_photo)
+                )
+                calibration = calibrate_map(decoded, folder.fringes, corners, size_m, camera)
         except InputError as error:
-            if not isinstance(error.file, Path):
-                # Numerics name frames relative to the folder, and the description not at all.
-                error.file = folder.path if error.file is None else folder.path.parent / error.file
             if out is not None and decoded is not None:
                 _draw_failure(out / DIAGNOSTIC_PICTURE, error, picture())
             raise
@@ -77,8 +75,8 @@ def calibrate_screen(
         from heliofringe.report.screen_report import screen_findings
 
         page = render_page("Screen calibration", screen_findings(calibration, picture()), simulated=folder.simulated)
-    (out / DIAGNOSTIC_PICTURE).unlink(missing_ok=True)
     write_results(out, "screen", screen_tables(calibration), calibration.warnings, page, simulated=folder.simulated)
+    discard(out / DIAGNOSTIC_PICTURE)
     return calibration
 
 

@@ -10,7 +10,7 @@ import cv2
 from threadpoolctl import threadpool_limits
 
 from heliofringe.errors import InputError
-from heliofringe.formats.files import make_folder, write_text
+from heliofringe.formats.files import all_at_once, discard, write_text
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.summaries import write_summary
 from heliofringe.measurement.result import Measurement
@@ -38,17 +38,30 @@ def as_measurement(source: Measurement | AnyPath) -> tuple[Measurement, Path | N
     return (source, None) if isinstance(source, Measurement) else (read_measurement(source), Path(source))
 
 
-def begin(out: Path) -> None:
-    """Just before the first result is written: until `finish`, the folder does not claim to be whole."""
-    make_folder(out)
-    for name in ("summary.json", "report.html"):
-        (out / name).unlink(missing_ok=True)
+@contextmanager
+def results(out: Path, command: str, summary: dict[str, Any], page: str | None) -> Iterator[None]:
+    """The files written in the block, the page and the summary replace an earlier run's together, or not at all."""
+    with all_at_once():
+        yield
+        if page is None:
+            discard(out / "report.html")  # it would describe an earlier run
+        else:
+            write_text(out / "report.html", page)
+        write_summary(out / "summary.json", command, summary)
 
 
-def finish(out: Path, command: str, summary: dict[str, Any], page: str | None) -> None:
-    """The summary is written last: where it stands, the other files are whole."""
-    if page is None:
-        (out / "report.html").unlink(missing_ok=True)  # it would describe an earlier run
-    else:
-        write_text(out / "report.html", page)
-    write_summary(out / "summary.json", command, summary)
+def write_findings(out: Path, command: str, summary: dict[str, Any], page: str | None) -> None:
+    """For a command that writes no other file."""
+    with results(out, command, summary, page):
+        pass
+
+
+@contextmanager
+def blame_description(path: Path) -> Iterator[None]:
+    """Numerics name frames relative to the folder of the description at `path`, and that file not at all."""
+    try:
+        yield
+    except InputError as error:
+        if not isinstance(error.file, Path):
+            error.file = path if error.file is None else path.parent / error.file
+        raise

@@ -12,8 +12,8 @@ from heliofringe.flux.prediction import Beam, FluxSettings
 from heliofringe.formats.files import make_folder
 from heliofringe.formats.spots_toml import SpotPhoto, read_spots
 from heliofringe.formats.summaries import comparison_summary
-from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
-from heliofringe.jobs._flux import sun_for
+from heliofringe.jobs._common import AnyPath, as_measurement, working, write_findings
+from heliofringe.jobs._conditions import sun_for
 from heliofringe.jobs._locate import read_patches
 from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.workers import Progress, Workers
@@ -44,7 +44,7 @@ def compare(
         comparisons = compare_photos(measurement, Path(spots), photos, settings, workers, fit)
         if out is None:
             return comparisons
-        simulated = photos[0].simulated or measurement.provenance.get("simulated", False)
+        simulated = photos[0].simulated or measurement.simulated
         page = None
         if report:
             from heliofringe.report.flux_report import comparison_findings
@@ -60,8 +60,7 @@ def compare(
         **comparison_summary(comparisons),
         "settings": asdict(settings),
     }
-    begin(Path(out))
-    finish(Path(out), "compare", summary, page)
+    write_findings(Path(out), "compare", summary, page)
     return comparisons
 
 

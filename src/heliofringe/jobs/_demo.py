@@ -10,11 +10,11 @@ from heliofringe.formats.capture_toml import read_capture
 from heliofringe.formats.flux_files import write_flux_files
 from heliofringe.formats.spots_toml import read_spots
 from heliofringe.formats.summaries import comparison_summary, flux_summary, measurement_summary
-from heliofringe.jobs._common import AnyPath, finish, working
+from heliofringe.jobs._common import AnyPath, results, working
 from heliofringe.jobs._compare import compare_photos
+from heliofringe.jobs._conditions import describe_conditions, sun_for
 from heliofringe.jobs._export import export
-from heliofringe.jobs._flux import describe_conditions, sun_for
-from heliofringe.jobs._measure import solve, write_results
+from heliofringe.jobs._measure import solve, write_measured
 from heliofringe.report.flux_report import comparison_findings, flux_findings
 from heliofringe.report.measurement_report import measurement_findings
 from heliofringe.report.page import render_page
@@ -44,14 +44,15 @@ def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None 
             + flux_findings(spot, describe_conditions(time, sun, settings))
             + comparison_findings(comparisons, workers)
         )
-    write_results(out, measurement)
-    export(measurement, out / "surfaces.csv", threads=threads)
-    write_flux_files(out, spot)
     summary = {
         "simulated": True,
         "measure": measurement_summary(measurement),
         "flux": flux_summary(spot),
         "compare": comparison_summary(comparisons),
     }
-    finish(out, "demo", summary, render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=True))
+    page = render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=True)
+    with results(out, "demo", summary, page):
+        write_measured(out, measurement)
+        export(measurement, out / "surfaces.csv", threads=threads)
+        write_flux_files(out, spot)
     return out / "report.html"

@@ -5,7 +5,7 @@ from pathlib import Path
 from heliofringe.errors import blame
 from heliofringe.formats.canting_files import difference_rows, difference_summary
 from heliofringe.formats.study_files import write_table
-from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
+from heliofringe.jobs._common import AnyPath, as_measurement, results, working
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.difference import Difference, compare_measurements
 
@@ -35,9 +35,8 @@ def difference(
 
         findings = difference_findings(result, (_name(first_file, "the first"), _name(second_file, "the second")))
         page = render_page(f"Change of heliostat {first.heliostat.id}", findings, simulated=summary["simulated"])
-    begin(Path(out))
-    write_table(Path(out) / "difference.csv", difference_rows(result))
-    finish(Path(out), "difference", summary, page)
+    with results(Path(out), "difference", summary, page):
+        write_table(Path(out) / "difference.csv", difference_rows(result))
     return result
 
 

@@ -18,10 +18,13 @@ from heliofringe.formats.paint_export import write_deflectometry
 from heliofringe.formats.placements import facet_placements, site_placements
 from heliofringe.formats.soltrace.measured import write_measured_project
 from heliofringe.formats.soltrace.surface_files import node_shape
+from heliofringe.formats.summaries import identity
 from heliofringe.formats.tables import write_surfaces
 from heliofringe.formats.tonatiuh import write_tonatiuh
 from heliofringe.formats.tonatiuh_pp import scene_text, write_meshes
 from heliofringe.jobs._common import AnyPath, as_measurement, working
+from heliofringe.jobs._conditions import aim_point, placed_sun
+from heliofringe.listing import facet_numbers
 from heliofringe.measurement.resampling import MOST_SPFS
 from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.tracing.scene import Scene
@@ -103,8 +106,7 @@ def export(
         else:
             summary = {
                 "file_format": format,
-                "heliostat": measurement.heliostat.id,
-                "simulated": measurement.provenance.get("simulated", False),
+                **identity(measurement),
                 "facets": numbers,
                 "spfs": spfs,
                 "sampling": sampling,
@@ -165,7 +167,7 @@ def _warnings(
     whole: Measurement, format: Format, facets: Sequence[int] | None, canting: str, sunlit: bool, settings: FluxSettings
 ) -> Iterator[str]:
     if facets is None and not whole.seen.all():
-        unseen = ", ".join(str(facet + 1) for facet in np.flatnonzero(~whole.seen))
+        unseen = facet_numbers(~whole.seen)
         yield f"Facets that were not seen are left out: {unseen}."
     if format == "paint" and not (whole.seen.all() and (facets is None or len(set(facets)) == len(whole.seen))):
         yield "Facets that are left out have no points in this file, and ARTIST needs points on every facet to fit it."
@@ -192,13 +194,10 @@ def _sunlit_scene(
     settings: FluxSettings,
 ) -> tuple[Scene, dict[str, Any]]:
     """The scene that `flux` would trace, and its conditions for the summary."""
-    from heliofringe.jobs._single_study import placed_sun  # loads numba
-
     time, sun = placed_sun(measurement, source, time, sun_direction)
-    if len(aim_uv_m) != 2 or not np.isfinite(aim_uv_m).all():
-        raise InputError(f"must be two numbers, not {aim_uv_m}", place="aim")
+    aim = aim_point(aim_uv_m)
     with blame(source):
-        scene = heliostat_scene(measurement, measurement.target, sun, np.array(aim_uv_m, float), settings)
+        scene = heliostat_scene(measurement, measurement.target, sun, aim, settings)
     return scene, {
         "time": time and time.isoformat(),
         "sun_direction": sun,

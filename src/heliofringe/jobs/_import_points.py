@@ -15,8 +15,9 @@ from heliofringe.formats.heliostat_toml import Setting, read_setting
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.points_csv import PointsFile, read_canting
 from heliofringe.formats.summaries import measurement_summary
-from heliofringe.jobs._common import AnyPath, begin, finish, working
-from heliofringe.jobs._measure import write_results
+from heliofringe.jobs._common import AnyPath, results, working
+from heliofringe.jobs._measure import write_measured
+from heliofringe.listing import facet_numbers
 from heliofringe.measurement.point_clouds import Mirror, mirror_from_facets, mirror_from_points
 from heliofringe.measurement.result import Measurement
 from heliofringe.workers import Progress
@@ -72,7 +73,7 @@ def imported(
 ) -> Measurement:
     """The canting's uncertainty is NaN unless it is given."""
     seen = np.isfinite(mirror.canting_normals[:, 0])
-    unseen = ", ".join(str(facet + 1) for facet in np.flatnonzero(~seen))
+    unseen = facet_numbers(~seen)
     return Measurement(
         setting.site,
         setting.target,
@@ -105,13 +106,14 @@ def write_imported(
         from heliofringe.report.import_report import import_findings
         from heliofringe.report.page import render_page
 
-        title, simulated = f"Heliostat {measurement.heliostat.id}, imported", measurement.provenance["simulated"]
+        title, simulated = f"Heliostat {measurement.heliostat.id}, imported", measurement.simulated
         page = render_page(title, import_findings(measurement), simulated=simulated)
-    begin(out)
-    write_results(out, measurement)
-    finish(out, command, {**measurement_summary(measurement), "targets": list(measurement.targets), **more}, page)
+    with results(
+        out, command, {**measurement_summary(measurement), "targets": list(measurement.targets), **more}, page
+    ):
+        write_measured(out, measurement)
 
 
 def _setting_of(known: Measurement) -> Setting:
-    simulated = known.provenance.get("simulated", False)
+    simulated = known.simulated
     return Setting(known.site, known.target, known.heliostat, known.centre_m, known.targets, simulated)

@@ -13,7 +13,7 @@ from heliofringe.formats.images import decode_channels, lossy_warnings, read_cha
 from heliofringe.formats.spots_toml import SpotPhoto, read_spots
 from heliofringe.formats.summaries import spot_summary
 from heliofringe.geometry.target import Target
-from heliofringe.jobs._common import AnyPath, begin, finish, working
+from heliofringe.jobs._common import AnyPath, working, write_findings
 from heliofringe.workers import Progress
 
 _MOST_CELLS = 2048  # along a side of a photographed target
@@ -52,8 +52,7 @@ def locate(
 
         page = render_page("Spots on the target", location_findings(found), simulated=simulated)
     summary = {"simulated": simulated, "spots": list(map(spot_summary, found)), "warnings": spot_warnings(found)}
-    begin(Path(out))
-    finish(Path(out), "locate", summary, page)
+    write_findings(Path(out), "locate", summary, page)
     return found
 
 

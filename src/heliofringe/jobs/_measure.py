@@ -6,11 +6,11 @@ from pathlib import Path
 from heliofringe._version import __version__
 from heliofringe.errors import InputError
 from heliofringe.formats.capture_toml import CaptureFolder, read_capture
-from heliofringe.formats.files import make_folder, write_bytes
+from heliofringe.formats.files import discard, make_folder, write_bytes
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.formats.summaries import measurement_summary
 from heliofringe.formats.tables import write_facets
-from heliofringe.jobs._common import AnyPath, begin, finish, working
+from heliofringe.jobs._common import AnyPath, blame_description, results, working
 from heliofringe.measurement.diagnostics import Diagnostics
 from heliofringe.measurement.pipeline import DEFAULT_SPFS, Integration, check_settings, measure_capture
 from heliofringe.measurement.result import Measurement
@@ -48,8 +48,8 @@ def measure(
 
             findings = measurement_findings(measurement, diagnostics, workers)
             page = render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=folder.simulated)
-    write_results(out, measurement)
-    finish(out, "measure", measurement_summary(measurement), page)
+    with results(out, "measure", measurement_summary(measurement), page):
+        write_measured(out, measurement)
     return measurement
 
 
@@ -64,13 +64,11 @@ def solve(
         make_folder(out)
     diagnostics = Diagnostics()
     try:
-        measurement = measure_capture(
-            folder.capture, spfs=spfs, integration=integration, workers=workers, diagnostics=diagnostics
-        )
+        with blame_description(folder.path):
+            measurement = measure_capture(
+                folder.capture, spfs=spfs, integration=integration, workers=workers, diagnostics=diagnostics
+            )
     except InputError as error:
-        if not isinstance(error.file, Path):
-            # Numerics name frames relative to the folder, and the description not at all.
-            error.file = folder.path if error.file is None else folder.path.parent / error.file
         if out is not None and diagnostics.frames is not None:
             _draw_failure(out / DIAGNOSTIC_PICTURE, error, diagnostics, folder)
         raise
@@ -85,11 +83,10 @@ def solve(
     return replace(measurement, provenance=provenance, warnings=warnings), diagnostics
 
 
-def write_results(out: Path, measurement: Measurement) -> None:
-    begin(out)
+def write_measured(out: Path, measurement: Measurement) -> None:
     write_measurement(out / "measurement.h5", measurement)
     write_facets(out / "facets.csv", measurement)
-    (out / DIAGNOSTIC_PICTURE).unlink(missing_ok=True)
+    discard(out / DIAGNOSTIC_PICTURE)
 
 
 def _draw_failure(path: Path, error: InputError, diagnostics: Diagnostics, folder: CaptureFolder) -> None:

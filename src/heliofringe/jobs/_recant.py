@@ -12,10 +12,11 @@ from heliofringe.formats.canting_files import ORDER_COLUMNS, Clockwise, order_fa
 from heliofringe.formats.files import make_folder, write_text
 from heliofringe.formats.screws_toml import EXAMPLE, read_screws
 from heliofringe.formats.study_files import write_table
+from heliofringe.formats.summaries import identity
 from heliofringe.formats.tables import write_rows
 from heliofringe.geometry.frames import azimuth_elevation_deg
-from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
-from heliofringe.jobs._single_study import identity, placed_sun
+from heliofringe.jobs._common import AnyPath, as_measurement, results, working
+from heliofringe.jobs._conditions import placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.correction import Goal, Hold, Request, WorkOrder, plan_correction
 from heliofringe.workers import Progress
@@ -102,8 +103,7 @@ def _write(
     if report:
         title = f"Recanting heliostat {order.measurement.heliostat.id}"
         page = render_page(title, order_findings(order, conditions), simulated=summary["simulated"])
-    begin(out)
-    write_text(out / "work_order.html", sheet)
-    write_rows(out / "work_order.csv", ORDER_COLUMNS, (list(row.values()) for row in order_rows(order, clockwise)))
-    write_table(out / "tilts.csv", order_facet_rows(order))
-    finish(out, "recant", summary, page)
+    with results(out, "recant", summary, page):
+        write_text(out / "work_order.html", sheet)
+        write_rows(out / "work_order.csv", ORDER_COLUMNS, (list(row.values()) for row in order_rows(order, clockwise)))
+        write_table(out / "tilts.csv", order_facet_rows(order))

@@ -19,9 +19,8 @@ from heliofringe.formats.layout_csv import read_layout
 from heliofringe.formats.toml_tables import TargetTable, TomlSource
 from heliofringe.geometry.target import Target
 from heliofringe.jobs._cluster import connected
-from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
-from heliofringe.jobs._flux import describe_conditions
-from heliofringe.jobs._single_study import placed_sun
+from heliofringe.jobs._common import AnyPath, as_measurement, results, working
+from heliofringe.jobs._conditions import describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.field import FieldStudy, field_warnings, gather, tower
 from heliofringe.studies.field_layout import Layout
@@ -115,9 +114,8 @@ def study_field(
         "attenuation_per_km": attenuation_per_km,
         "settings": asdict(settings),
     }
-    begin(Path(out))
-    write_field_files(Path(out), study)
-    finish(Path(out), "study field", summary, page)
+    with results(Path(out), "study field", summary, page):
+        write_field_files(Path(out), study)
     return study
 
 
@@ -140,7 +138,7 @@ def _within_patch(cores: Workers, at_once: int) -> Workers:
 
 
 def _any_simulated(measurements: Mapping[Any, Measurement]) -> bool:
-    return any(measurement.provenance["simulated"] for measurement in measurements.values())
+    return any(measurement.simulated for measurement in measurements.values())
 
 
 def _with_measurements(path: Path, borrow: Measurement | AnyPath | None) -> Layout:

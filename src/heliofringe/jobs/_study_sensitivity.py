@@ -8,9 +8,9 @@ from pathlib import Path
 from heliofringe.flux.prediction import FluxSettings
 from heliofringe.formats.files import make_folder
 from heliofringe.formats.study_files import sensitivity_rows, sensitivity_summary, write_table
-from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
-from heliofringe.jobs._flux import describe_conditions
-from heliofringe.jobs._single_study import identity, placed_sun
+from heliofringe.formats.summaries import identity
+from heliofringe.jobs._common import AnyPath, as_measurement, results, working
+from heliofringe.jobs._conditions import describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.sensitivity import USUAL_SCALES, SensitivityStudy, vary_errors
 from heliofringe.workers import Progress
@@ -60,7 +60,6 @@ def study_sensitivity(
         findings = sensitivity_findings(study, describe_conditions(time, sun, settings))
         title = f"Sensitivity of heliostat {measurement.heliostat.id}"
         page = render_page(title, findings, simulated=summary["simulated"])
-    begin(Path(out))
-    write_table(Path(out) / "sensitivity.csv", sensitivity_rows(study))
-    finish(Path(out), "study sensitivity", summary, page)
+    with results(Path(out), "study sensitivity", summary, page):
+        write_table(Path(out) / "sensitivity.csv", sensitivity_rows(study))
     return study

@@ -11,12 +11,12 @@ from heliofringe.errors import InputError
 from heliofringe.flux.prediction import FluxSettings
 from heliofringe.formats.files import make_folder
 from heliofringe.formats.study_files import spfs_profile_rows, spfs_rows, spfs_summary, write_table
+from heliofringe.formats.summaries import identity
 from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.sun import sun_direction as sun_at
-from heliofringe.jobs._common import AnyPath, as_measurement, begin, finish, working
-from heliofringe.jobs._flux import describe_conditions
-from heliofringe.jobs._single_study import identity, placed_sun
+from heliofringe.jobs._common import AnyPath, as_measurement, results, working
+from heliofringe.jobs._conditions import describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.sampling_density import USUAL_DENSITIES, SpfsStudy, sample_densities
 from heliofringe.workers import Progress
@@ -71,10 +71,9 @@ def study_spfs(
         findings = spfs_findings(study, [label or "the given sun" for label in times], conditions)
         title = f"Sampling density for heliostat {measurement.heliostat.id}"
         page = render_page(title, findings, simulated=summary["simulated"])
-    begin(Path(out))
-    write_table(Path(out) / "spfs.csv", spfs_rows(study, times))
-    write_table(Path(out) / "profiles.csv", spfs_profile_rows(study, times))
-    finish(Path(out), "study spfs", summary, page)
+    with results(Path(out), "study spfs", summary, page):
+        write_table(Path(out) / "spfs.csv", spfs_rows(study, times))
+        write_table(Path(out) / "profiles.csv", spfs_profile_rows(study, times))
     return study
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.flux.maps import FluxMap
-from heliofringe.formats.files import make_folder
+from heliofringe.formats.files import discard, make_folder
 from heliofringe.formats.flux_files import write_flux_files
 from heliofringe.formats.summaries import flux_summary, series_summary
 from heliofringe.formats.tables import write_columns
 from heliofringe.jobs import _series, _sweep
-from heliofringe.jobs._common import AnyPath, finish, working
+from heliofringe.jobs._common import AnyPath, results, working
 from heliofringe.jobs._scenes import Cells, Changes, OpenScene, SceneSource, open_scene
 from heliofringe.tracing.tracer import ray_paths
 from heliofringe.workers import Progress, Workers
@@ -77,12 +77,6 @@ def trace(
         }
         page = _page(opened, flux, tables, sweep[0] if sweep else "", period or "", workers) if report else None
 
-    write_flux_files(out, flux)
-    for name, columns in tables.items():
-        if columns is None:
-            (out / f"{name}.csv").unlink(missing_ok=True)
-        else:
-            write_columns(out / f"{name}.csv", {key: (values, "%.10g") for key, values in columns.items()})
     sun = opened.scene.sun
     summary = {
         **flux_summary(flux),
@@ -92,7 +86,13 @@ def trace(
         **({"sweep": {"key": sweep[0], **tables["sweep"]}} if sweep and tables["sweep"] else {}),
         **({"series": {"period": period, **series_summary(tables["series"])}} if tables["series"] else {}),
     }
-    finish(out, "trace", summary, page)
+    with results(out, "trace", summary, page):
+        write_flux_files(out, flux)
+        for name, columns in tables.items():
+            if columns is None:
+                discard(out / f"{name}.csv")
+            else:
+                write_columns(out / f"{name}.csv", {key: (values, "%.10g") for key, values in columns.items()})
     return flux
 
 

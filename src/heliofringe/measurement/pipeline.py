@@ -11,6 +11,7 @@ from heliofringe.calibration.screen_photos import screen_from_photos
 from heliofringe.errors import InputError
 from heliofringe.fringes import temporal
 from heliofringe.fringes.decoding import absolute_fractions, decode
+from heliofringe.listing import facet_numbers
 from heliofringe.measurement import grid_checks, look_checks
 from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.diagnostics import Diagnostics
@@ -198,7 +199,7 @@ def _coverage_warnings(capture: Capture, views: list[View], seen: Array) -> list
         if share > 0.02:
             warnings.append(f"Pose {pose}: {share:.0%} of the lit pixels are saturated and were left out.")
     if not seen.all():
-        warnings.append(f"Facets not seen: {', '.join(str(facet + 1) for facet in np.flatnonzero(~seen))}.")
+        warnings.append(f"Facets not seen: {facet_numbers(~seen)}.")
     if centre is not None and not seen[centre]:
         warnings.append("The centre facet was not seen, so canting is relative to the mean of the others.")
     return warnings

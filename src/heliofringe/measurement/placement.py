@@ -28,10 +28,6 @@ class Placement:
     scale: float = 1.0
     rectified: bool = False
 
-    @property
-    def pose_count(self) -> int:
-        return len(self.pose_normals)
-
     @cached_property
     def frames(self) -> Array:
         """(pose, 3, 3) the heliostat frame in the site frame."""

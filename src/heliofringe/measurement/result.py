@@ -53,6 +53,10 @@ class Measurement:
     targets: dict[str, Target] = field(default_factory=dict)  # the tower's, by name; `target` is the usual one
 
     @property
+    def simulated(self) -> bool:
+        return bool(self.provenance.get("simulated", False))
+
+    @property
     def seen(self) -> Array:
         return np.isfinite(self.canting_normals[:, 0])
 

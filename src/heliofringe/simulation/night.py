@@ -9,7 +9,8 @@ from heliofringe.arrays import Array
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import bisector
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.grids import corners
+from heliofringe.geometry.heliostat import Heliostat, Screws, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
@@ -74,7 +75,8 @@ def framing_camera(
 
 def sample_night() -> Night:
     """The night of the packaged sample: an invented heliostat at an invented tower."""
-    design = Heliostat("DEMO", even_centres(5, 1.02), even_centres(3, 1.22)[::-1], np.array([1.0, 1.2]), 58.0)
+    columns, rows, size = even_centres(5, 1.02), even_centres(3, 1.22)[::-1], np.array([1.0, 1.2])
+    design = Heliostat("DEMO", columns, rows, size, 58.0, screws=Screws(corners(0.6 * size), 1.5e-3))
     mirror = random_heliostat(design, np.array([9.0, 55.0, -16.0]), seed=4)
     sensor = Sensor((400, 540), bit_depth=8, noise=0.003)
     return Night(

@@ -10,6 +10,7 @@ from heliofringe.errors import InputError
 from heliofringe.flux.prediction import FluxSettings
 from heliofringe.geometry.frames import shortest_rotation, slopes_from_normals
 from heliofringe.geometry.heliostat import Screws
+from heliofringe.listing import facet_numbers
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.canting_goals import best_normals, off_axis_normals, on_axis_normals
 from heliofringe.studies.facet_light import FacetLight
@@ -212,7 +213,7 @@ def _doubts(measurement: Measurement, request: Request, wanted: Array) -> tuple[
     seen, heliostat, doubts = measurement.seen, measurement.heliostat, []
 
     def numbers(facets: Array) -> str:
-        return ", ".join(str(facet + 1) for facet in np.flatnonzero(facets))
+        return facet_numbers(facets)
 
     if not seen.all():
         doubts.append(f"These facets were not seen, and are in neither the order nor the gain: {numbers(~seen)}.")

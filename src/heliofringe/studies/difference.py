@@ -7,6 +7,7 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.frames import azimuth_elevation_deg, unit
+from heliofringe.listing import facet_numbers
 from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
 from heliofringe.measurement.resampling import any_in_cell
 from heliofringe.measurement.result import COVERAGE_SPFS, Measurement
@@ -119,7 +120,7 @@ def _doubts(difference: Difference) -> tuple[str, ...]:
     if first.focal_length_m != second.focal_length_m:
         doubts.append("The two state different focal lengths, so their canting errors count from different designs.")
     if not difference.common.all():
-        missing = ", ".join(str(facet + 1) for facet in np.flatnonzero(~difference.common))
+        missing = facet_numbers(~difference.common)
         doubts.append(f"These facets were not seen both times, and are left out: {missing}.")
     if unjudged := np.count_nonzero(difference.common & ~difference.judged):
         doubts.append(f"For {unjudged} of the facets an uncertainty is not stated, so their change cannot be judged.")

@@ -9,6 +9,7 @@ from heliofringe.arrays import Array
 from heliofringe.geometry.frames import shortest_rotation
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount
+from heliofringe.listing import facet_numbers
 from heliofringe.measurement.result import Measurement
 from heliofringe.tracing.apertures import Rectangle
 from heliofringe.tracing.optics import Optics
@@ -51,5 +52,5 @@ def tracking(
 
 
 def unseen_warnings(measurement: Measurement) -> tuple[str, ...]:
-    unseen = ", ".join(str(facet + 1) for facet in np.flatnonzero(~measurement.seen))
+    unseen = facet_numbers(~measurement.seen)
     return (f"Facets that were not seen send no light in this prediction: {unseen}.",) if unseen else ()

@@ -17,6 +17,7 @@ from heliofringe.formats.toml_text import dump_toml
 from heliofringe.geometry.frames import direction_from_deg, unit
 from heliofringe.geometry.grids import corners
 from heliofringe.geometry.homography import apply_homography, fit_homography
+from heliofringe.listing import first_few
 
 SUFFIX = "-calibration-properties.json"
 _PHOTO, _FLUX = "-cropped.png", "-flux.png"
@@ -63,8 +64,7 @@ def read_exposures(paths: list[Path], properties: Properties, tower: Tower) -> E
             spot |= _view(tower, target, decode_image(data, image).shape)
             (exposures.recorded if recorded else exposures.estimated).append(spot)
     for lack, stems in skipped.items():
-        listed = ", ".join(stems[:5]) + (f" and {len(stems) - 5} more" if len(stems) > 5 else "")
-        exposures.warnings.append(f"Exposures without {lack} were left out: {listed}.")
+        exposures.warnings.append(f"Exposures without {lack} were left out: {first_few(stems)}.")
     if count := sum(name.endswith(_FLUX) for name in exposures.images):
         exposures.warnings.append(
             f"For lack of a photo, {count} of the exposures use PAINT's flux image, which is a neural network's output."

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.capture_schema import SiteTable
+from heliofringe.formats.times import parse_time
 from heliofringe.formats.toml_tables import (
     Direction,
     NotNegative,
@@ -16,7 +17,6 @@ from heliofringe.formats.toml_tables import (
     Positive,
     Rising,
     Table,
-    parse_time,
     together,
 )
 from heliofringe.geometry import sun as sky
