@@ -1,6 +1,7 @@
 """Each fault ends in one message that names file, place and cause, and in no result."""
 
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import tifffile
 from support import edit
 
 from heliofringe import InputError, jobs
+from heliofringe.formats.toml_text import dump_toml
 
 
 def swap(first, second):
@@ -122,3 +124,16 @@ def test_a_failure_leaves_its_picture_and_harms_no_earlier_result(cli, capture, 
     edit(capture / "capture.toml", "size_m = [2.5, 2.0]", "size_m = [6.5, 5.5]")
     jobs.measure(capture, out, report=False)
     assert not (out / "diagnostic.png").exists()
+
+
+def test_a_lens_that_was_calibrated_at_another_size_is_refused(capture, cli, tmp_path):
+    tables = tomllib.loads((capture / "capture.toml").read_text())
+    lens = {"format": 1, "camera": {"focal_px": tables["camera"]["focal_px"]}, "quality": {"image_size_px": [680, 600]}}
+    (capture / "lens.toml").write_text(dump_toml(lens))
+    edit(capture / "capture.toml", "format = 1", 'format = 1\ncalibrations = ["lens.toml"]')
+    status, message = cli("measure", capture, "-o", tmp_path / "out")
+    assert (
+        status == 2 and "calibrations: the lens was calibrated on 680 × 600 px, and the frames are 340 × 300" in message
+    )
+    edit(capture / "lens.toml", "[680, 600]", "[340, 300]")
+    assert jobs.measure(capture, spfs=48).seen.all()

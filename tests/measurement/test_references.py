@@ -35,9 +35,12 @@ def test_rendered_facets_that_are_98_percent_seen(
     true_cells = np.load(data / "rendered" / name / "truth" / "surface_48.npz")
     wrong = {key: (cells[key].reshape(25, 48, 48) - true_cells[key])[whole] for key in true_cells}
     assert np.count_nonzero(whole) >= well_seen
+    slopes, heights = 1e3 * rms(np.hypot(wrong["slope_x"], wrong["slope_y"])), 1e6 * rms(wrong["z_m"])
+    print(f"{whole.sum()} facets: canting {rms(errors[whole]):.4f}, slopes {slopes:.4f} mrad; heights {heights:.1f} µm")
+    print(f"worst canting: {errors[whole].max():.3f} mrad; of the other facets {errors[~whole].max():.3f} mrad")
     assert rms(errors[whole]) < canting_mrad
-    assert 1e3 * rms(np.hypot(wrong["slope_x"], wrong["slope_y"])) < slope_mrad
-    assert 1e6 * rms(wrong["z_m"]) < height_um
+    assert slopes < slope_mrad
+    assert heights < height_um
     for column in ("canting_error_mrad", "slope_std_x_mrad", "slope_std_y_mrad"):
         assert facets[column][whole] == pytest.approx(truth[column][whole], abs=0.02)
     assert 1 - cells["filled"].reshape(25, -1).mean(axis=1) == pytest.approx(facets["coverage"], abs=1e-4)
@@ -46,9 +49,12 @@ def test_rendered_facets_that_are_98_percent_seen(
 @pytest.mark.parametrize("name", ["f0_night", "f0_single"])
 def test_rendered_uncertainties_are_honest(data, rendered, name):
     facets, _, errors = errors_against_truth(data, rendered(name), name)
+    stated = facets["canting_uncertainty_mrad"]
+    largest = stated[facets["coverage"] >= 0.98].max()
+    print(f"errors reach {np.max(errors / stated):.2f} uncertainties; well seen facets state up to {largest:.3f} mrad")
     assert errors.max() < 0.25
-    assert np.mean(errors <= 3 * facets["canting_uncertainty_mrad"]) >= 0.95
-    assert facets["canting_uncertainty_mrad"][facets["coverage"] >= 0.98].max() <= 0.1
+    assert np.mean(errors <= 3 * stated) >= 0.95
+    assert largest <= 0.1
 
 
 def test_f0_has_its_published_slope_error(rendered):
@@ -78,7 +84,9 @@ def test_the_real_ensemble_has_sofasts_canting(data, tmp_path, display, response
     measurement = jobs.measure(imported(data, tmp_path, "ensemble", display, response))
     by_column = np.load(data / "sofast" / "expected_ensemble.npz")["pointing"]
     expected = by_column.reshape(4, 6, 3).transpose(1, 0, 2).reshape(24, 3)
-    assert 1e3 * rms(angle_between(measurement.canting_normals, expected)) < 0.1
+    errors = 1e3 * angle_between(measurement.canting_normals, expected)
+    print(f"canting: {rms(errors):.3f} mrad RMS, worst {errors.max():.3f}")
+    assert rms(errors) < 0.1
     (warning,) = measurement.warnings
     assert "y1_0.tif" in warning
 
@@ -91,8 +99,11 @@ def test_the_real_facet_has_sofasts_normals_and_focal_lengths(data, tmp_path):
     slopes = RegularGridInterpolator(axes, surfaces.slopes[0].astype(float), bounds_error=False, fill_value=None)
 
     in_facet_frame = normals_from_slopes(slopes(expected["surface_points"][:, 1::-1]))
-    assert 1e3 * rms(angle_between(in_facet_frame, normals_from_slopes(expected["slopes"]))) < 0.1
+    shape = 1e3 * rms(angle_between(in_facet_frame, normals_from_slopes(expected["slopes"])))
     at_pixels = normals_from_slopes(slopes(placement.plane_hits(0, expected["pixel_rc"][:, ::-1] * 1.0)[:, ::-1]))
     in_camera_frame = at_pixels @ placement.frames[0].T @ placement.camera.frame
-    assert 1e3 * rms(angle_between(in_camera_frame, expected["normals_camera"])) < 0.1
+    absolute = 1e3 * rms(angle_between(in_camera_frame, expected["normals_camera"]))
+    print(f"normals, mrad RMS: {shape:.3f} in the facet's frame, {absolute:.3f} in the camera's")
+    print("focal lengths, m:", measurement.focal_lengths_m[0].round(1), expected["focal_lengths"][0].round(1))
+    assert shape < 0.1 and absolute < 0.1
     assert measurement.focal_lengths_m[0] == pytest.approx(expected["focal_lengths"][0], rel=0.05)

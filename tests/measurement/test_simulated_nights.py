@@ -12,6 +12,7 @@ from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import angle_between, upright_frame
 from heliofringe.geometry.grids import corners
 from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.mount import Mount
 
 
 def fringes(*periods, steps=4):
@@ -40,6 +41,10 @@ NIGHTS = {
     "uneven columns": {"design": UNEVEN},
     "rolled camera": {"roll": -0.2, "calibrated": False},
     "far to the side": {"centre": (-45.0, 50.0, -20.0), "fringes": fringes(1.45), "calibrated": False},
+    "tilt-roll to the side": {
+        "design": replace(UNEVEN, mount=Mount("tilt-roll", 90.0, 0.2)),
+        "centre": (35.0, 45.0, -20.0),
+    },
     "close": {"centre": (3.0, 18.0, -8.0), "size": (0.7, 0.7)},
     "three steps": {"fringes": fringes(0.9, 8.0, steps=3)},
     "repeating levels": {"fringes": fringes(1.5, 6.0, steps=5)},
