@@ -44,6 +44,7 @@ NIGHTS = {
     "tilt-roll to the side": {
         "design": replace(UNEVEN, mount=Mount("tilt-roll", 90.0, 0.2)),
         "centre": (35.0, 45.0, -20.0),
+        "looks": ((0.6, 0.0), (-0.6, 0.0)),
     },
     "close": {"centre": (3.0, 18.0, -8.0), "size": (0.7, 0.7)},
     "three steps": {"fringes": fringes(0.9, 8.0, steps=3)},
