@@ -49,7 +49,8 @@ def _root(
 
 def _add(group: typer.Typer, *commands: Callable[..., None]) -> None:
     for command in commands:
-        group.command()(command)
+        # Without `short_help`, the list of commands cuts a long line off.
+        group.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _group(name: str, purpose: str) -> typer.Typer:
