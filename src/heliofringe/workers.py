@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a stage's name, the steps done, and the steps in all."""
 
-COMPILING = "Compiling the ray tracer, which is needed only once"
+COMPILING = "Compiling a part of the ray tracer; later runs reuse it"
 
 
 def available_cores() -> int:

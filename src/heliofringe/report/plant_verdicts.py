@@ -31,8 +31,8 @@ def field_verdict(study: FieldStudy) -> list[str]:
     ]
     if (smooth := study.by_slope_scale.get(0.0)) is not None and smooth.power_w > 0:
         sentences.append(
-            f"The measured slope errors change the peak by {flux.peak_w_m2 / smooth.peak_w_m2 - 1:+.1%} and the power "
-            f"by {flux.power_w / smooth.power_w - 1:+.1%}, against facets that have their design shape."
+            f"The measured slope errors change the peak by {flux.peak_w_m2 / smooth.peak_w_m2 - 1:+z.1%} and the power "
+            f"by {flux.power_w / smooth.power_w - 1:+z.1%}, against facets that have their design shape."
         )
     if len(groups := group_rows(study)) > 1:
         best = groups[int(np.argmax([row["peak_share"] for row in groups]))]
