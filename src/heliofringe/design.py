@@ -63,6 +63,8 @@ def receiver_temperature(
 
 def error_budget(*, sun: float = 0.0, slope: float = 0.0, specularity: float = 0.0, tracking: float = 0.0) -> float:
     """The σ of the reflected beam, from independent σs in any one unit. A slope error counts twice."""
+    for name, value in {"sun": sun, "slope": slope, "specularity": specularity, "tracking": tracking}.items():
+        _require(name, value, 0, 1e6, ends=True)
     return math.hypot(sun, 2 * slope, specularity, tracking)
 
 

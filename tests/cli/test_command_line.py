@@ -34,6 +34,8 @@ def test_the_options_default_to_the_apis_settings():
         (["--time", "2026-06-21T23:00-07:00"], "below the horizon"),
         (["--sun-direction", 0, 0, 1, "--reflectivity", 92], "reflectivity: must be from 0 to 1"),
         (["--sun-direction", 0, 0, 1, "--cell-m", 0], "cell size"),
+        (["--sun-direction", 0, 0, 1, "--circumsolar-ratio", 0.2], "needs the buie sun"),
+        (["--sun-direction", 0, 0, 1, "--receiver-width-m", "inf"], "receiver width"),
         (["--sun-direction", 0, 0, 1, "--rays", 0], "--rays"),
     ],
 )

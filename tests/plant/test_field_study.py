@@ -155,6 +155,7 @@ def test_the_command_writes_tables_and_a_page_with_names_as_text(measured, layou
         ((9, -40, -30, "B", "a.h5"), {}, "heliostat B: stands behind"),
         ((0.5, 40, -30, "B", "a.h5"), {}, "heliostat A: stands 0.5 m from heliostat B"),
         ((9, 40, -30, "A", "a.h5"), {}, "line 3, column id: 'A' is also the id in line 2"),
+        ((9, 40, -30, "Total", "a.h5"), {}, "line 3, column id: 'Total' looks like a row of sums"),
         ((9, 40, -30, "B", "b.h5"), {}, "line 3, column borrow: there is no file"),
         ((9, 40, -30, "B", "layout.csv"), {}, "not an HDF5 file"),
         ((9, 40, -30, "B", ""), {}, "heliostat B: has no `measurement`"),

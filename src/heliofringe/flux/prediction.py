@@ -41,6 +41,8 @@ class FluxSettings:
             value = getattr(self, name)
             if value is not None and not 0 <= value <= most:
                 raise InputError(f"must be from 0 to {most}, not {value}", place=name)
+        if self.sun != "buie" and self.circumsolar_ratio != FluxSettings.circumsolar_ratio:
+            raise InputError(f"needs the buie sun, and the sun is {self.sun}", place="circumsolar_ratio")
         sun_shape(self)
 
 

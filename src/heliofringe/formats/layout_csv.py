@@ -23,6 +23,8 @@ def read_layout(path: Path) -> Layout:
     for row, name in enumerate(ids):
         if (first := first_rows.setdefault(name, row)) != row:
             raise table.error(row, "id", f"{name[:40]!r} is also the id in line {table.lines[first]}")
+        if name.casefold().rstrip(":") in ("total", "totals", "sum"):
+            raise table.error(row, "id", f"{name!r} looks like a row of sums, not a heliostat; delete it")
     own, lent = _files(table, "measurement"), _files(table, "borrow")
     return Layout(
         np.column_stack([table.numbers(name) for name in PLACE_COLUMNS]),

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
-from heliofringe.errors import InputError, blame
+from heliofringe.errors import blame
 from heliofringe.flux.maps import FluxMap, trace_flux
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene
 from heliofringe.formats.files import make_folder
@@ -14,6 +14,7 @@ from heliofringe.formats.summaries import flux_summary, identity, intercept_summ
 from heliofringe.jobs._common import AnyPath, as_measurement, results, working
 from heliofringe.jobs._conditions import aim_point, describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement, named_target
+from heliofringe.studies.receiver import check_receiver_width
 from heliofringe.workers import Progress
 
 
@@ -41,8 +42,7 @@ def flux(
     measurement, source = as_measurement(measurement)
     time, sun = placed_sun(measurement, source, time, sun_direction)
     aim = aim_point(aim_uv_m)
-    if receiver_width_m is not None and not receiver_width_m > 0:
-        raise InputError(f"must be positive, not {receiver_width_m}", place="receiver width")
+    check_receiver_width(receiver_width_m)
     with blame(source):
         receiver = measurement.target if target is None else named_target(measurement.targets, target)
     if out is not None:
