@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 
 from heliofringe.arrays import Array
 from heliofringe.formats.capture_schema import SiteTable
-from heliofringe.formats.scene_toml.collectors import Built, CollectorTable, ReceiverTable, Surroundings
+from heliofringe.formats.scene_toml.collectors import CollectorTable
 from heliofringe.formats.scene_toml.elements import StageTable
 from heliofringe.formats.scene_toml.light import OpticsTable, SunTable
+from heliofringe.formats.scene_toml.surroundings import Built, ReceiverTable, Surroundings
 from heliofringe.formats.toml_tables import (
     Count,
     NotNegative,
