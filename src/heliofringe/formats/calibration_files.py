@@ -23,12 +23,10 @@ def calibration_paths(document: TomlSource, path: Path) -> list[Path]:
     return [resolve(path.parent, name) for name in names]
 
 
-def calibrated_size(source: TomlSource, path: Path) -> Array | None:
-    """Width and height of the photos on which the lens was calibrated, if its file says."""
-    files = (
-        file for file in calibration_paths(source, path) if "focal_px" in TomlSource.read(file).data.get("camera", {})
-    )
-    quality = next((TomlSource.read(file).data.get("quality") for file in files), None)
+def calibrated_size(merged: TomlSource) -> Array | None:
+    """Width and height of the lens's photos, if the file that `with_calibrations` took the lens from says."""
+    file = merged.origins.get(("camera", "focal_px"))
+    quality = None if file is None else TomlSource.read(file).data.get("quality")
     size = quality.get("image_size_px") if isinstance(quality, dict) else None
     return np.array(size) if isinstance(size, list) and [type(side) for side in size] == [int, int] else None
 

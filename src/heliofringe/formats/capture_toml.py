@@ -46,13 +46,14 @@ def read_capture(location: Path) -> CaptureFolder:
     if not path.exists() and location.is_dir():
         raise InputError("no such file; `heliofringe init` drafts one for a folder of frames", file=path)
     source = TomlSource.read(path)
-    document = _with_periods(with_calibrations(source, path)).validated(CaptureDocument, FORMAT)
+    merged = with_calibrations(source, path)
+    document = _with_periods(merged).validated(CaptureDocument, FORMAT)
     ledger = FrameLedger()
     ledger.add(path.name, read_bytes(path))
     for name, file in zip(source.data.get("calibrations", []), calibration_paths(source, path), strict=True):
         ledger.add(name, read_bytes(file))
     with blame(path):
-        capture = _in_site_axes(_build(document, path.parent, ledger, calibrated_size(source, path)), document)
+        capture = _in_site_axes(_build(document, path.parent, ledger, calibrated_size(merged)), document)
         check_layout(capture)
     return CaptureFolder(path, source.text, capture, document.simulated, ledger)
 

@@ -118,7 +118,7 @@ def read_spots(path: Path) -> list[SpotPhoto]:
     # A calibration file's other tables have no bearing on a photo.
     own = {key: value for key, value in merged.data.items() if key in source.data or key == "camera"}
     document = replace(merged, data=own).validated(_Document, FORMAT)
-    camera, photos = replace(document.camera.build(), size_px=calibrated_size(source, path)), []
+    camera, photos = replace(document.camera.build(), size_px=calibrated_size(merged)), []
     for index, spot in enumerate(document.spots):
         corners = spot.target_corners_px or document.target_corners_px
         # The shared background shows the shared view, and no other.

@@ -106,14 +106,12 @@ def write_imported(
         from heliofringe.report.import_report import import_findings
         from heliofringe.report.page import render_page
 
-        title, simulated = f"Heliostat {measurement.heliostat.id}, imported", measurement.simulated
-        page = render_page(title, import_findings(measurement), simulated=simulated)
-    with results(
-        out, command, {**measurement_summary(measurement), "targets": list(measurement.targets), **more}, page
-    ):
+        title = f"Heliostat {measurement.heliostat.id}, imported"
+        page = render_page(title, import_findings(measurement), simulated=measurement.simulated)
+    summary = {**measurement_summary(measurement), "targets": list(measurement.targets), **more}
+    with results(out, command, summary, page):
         write_measured(out, measurement)
 
 
 def _setting_of(known: Measurement) -> Setting:
-    simulated = known.simulated
-    return Setting(known.site, known.target, known.heliostat, known.centre_m, known.targets, simulated)
+    return Setting(known.site, known.target, known.heliostat, known.centre_m, known.targets, known.simulated)

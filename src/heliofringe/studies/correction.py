@@ -212,11 +212,8 @@ def _gain(states: list[Measurement], suns: Suns, width_m: float, settings: FluxS
 def _doubts(measurement: Measurement, request: Request, wanted: Array) -> tuple[str, ...]:
     seen, heliostat, doubts = measurement.seen, measurement.heliostat, []
 
-    def numbers(facets: Array) -> str:
-        return facet_numbers(facets)
-
     if not seen.all():
-        doubts.append(f"These facets were not seen, and are in neither the order nor the gain: {numbers(~seen)}.")
+        doubts.append(f"These facets were not seen, and are in neither the order nor the gain: {facet_numbers(~seen)}.")
     if np.isnan(measurement.canting_uncertainty[seen]).any():
         doubts.append(
             "The measurement does not state every facet's uncertainty, so the order may hold corrections that are "
@@ -225,7 +222,7 @@ def _doubts(measurement: Measurement, request: Request, wanted: Array) -> tuple[
     if (unusual := np.hypot(*wanted.T) > _UNUSUAL_LEAN).any():
         doubts.append(
             f"These facets are to turn by more than {1e3 * _UNUSUAL_LEAN:g} mrad; check the goal, their fixings and "
-            f"the screws' travel first: {numbers(unusual)}."
+            f"the screws' travel first: {facet_numbers(unusual)}."
         )
     doubts += focus_doubts(measurement, request.focal_length_m)
     count, fewer = (
