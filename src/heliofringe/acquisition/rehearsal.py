@@ -23,9 +23,11 @@ from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import roll_rotation, shortest_rotation, unit
 from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
 from heliofringe.simulation.night import framing_camera, sample_night
-from heliofringe.simulation.render import sight_in_mirror
 from heliofringe.simulation.rig import Sensor
+from heliofringe.simulation.surroundings import Surroundings
 from heliofringe.simulation.tower import VirtualTower
+from heliofringe.simulation.tower_face import TowerFace
+from heliofringe.simulation.troubles import NO_TROUBLES, Troubles
 
 _USUAL_FRAME_PX = (800, 600)
 _MOST_PIXELS = 30_000_000
@@ -45,12 +47,15 @@ def sample_rig() -> tuple[Rig, list[Entry]]:
 
 def virtual_mirror(plan: HeliostatPlan) -> VirtualHeliostat:
     """Its errors follow from its id, so a resumed rehearsal finds the same mirror."""
-    seed = zlib.crc32(plan.id.encode())
-    return random_heliostat(plan.entry.heliostat, plan.entry.centre_m, seed, canting_std=1.5e-3, slope_std=8e-4)
+    return random_heliostat(plan.entry.heliostat, plan.entry.centre_m, _seed(plan), canting_std=1.5e-3, slope_std=8e-4)
+
+
+def _seed(plan: HeliostatPlan) -> int:
+    return zlib.crc32(plan.id.encode())
 
 
 class Rehearsal:
-    def __init__(self, rig: Rig, say: Callable[[str], None]) -> None:
+    def __init__(self, rig: Rig, say: Callable[[str], None], troubles: Troubles = NO_TROUBLES) -> None:
         self._rig, self._say, self._began = rig, say, datetime.now().astimezone()
         device, projector = rig.profile.tables.device, rig.profile.tables.projector
         frame_px = frame_size_px(rig)
@@ -75,7 +80,8 @@ class Rehearsal:
         )
         columns, rows = projector.size_px or USUAL_PROJECTOR_PX
         self.size_px = columns, rows
-        self.tower = VirtualTower(rig.screen, Sensor((height, width), bit_depth), np.random.default_rng(0))
+        face = TowerFace(rig.target.size_m, troubles, seed=0)
+        self.tower = VirtualTower(rig.screen, Sensor((height, width), bit_depth), np.random.default_rng(0), face)
         self.tower.full_exposure_s = device.exposure_s or min(self.tower.full_exposure_s, device.longest_exposure_s)
         self.tower.delay_s = min(self.tower.delay_s, projector.longest_delay_s / 2)
 
@@ -103,8 +109,16 @@ class Rehearsal:
 
     def turn(self, plan: HeliostatPlan, normal: Array) -> None:
         mirror, sensor = virtual_mirror(plan), self.tower.sensor
-        split = 2 if np.prod(sensor.shape) <= _FINELY_SAMPLED_PIXELS else 1
-        self.tower.look(sight_in_mirror(mirror, normal, self._camera(mirror), sensor, self._rig.target, split=split))
+        field = Surroundings(
+            mirror=mirror,
+            camera=self._camera(mirror),
+            sensor=sensor,
+            target=self._rig.target,
+            troubles=self.tower.face.troubles,
+            seed=_seed(plan),
+            split=2 if np.prod(sensor.shape) <= _FINELY_SAMPLED_PIXELS else 1,
+        )
+        self.tower.look(field.sight(normal), field.lamps_px)
 
     def _camera(self, mirror: VirtualHeliostat) -> Camera:
         """The heliostat is in the middle of the frame, wherever the lens's axis is."""

@@ -31,10 +31,12 @@ def write_simulated_capture(folder: Path, night: Night) -> None:
 
 
 def write_truth(folder: Path, mirror: VirtualHeliostat) -> None:
+    spread = 1e3 * mirror.slope_std
     columns = {
         "facet": (np.arange(1, mirror.design.facet_count + 1), "%d"),
         **{f"n{axis}": (mirror.canting_normals[:, index], "%.9f") for index, axis in enumerate("xyz")},
         "canting_error_mrad": (1e3 * angle_between(mirror.canting_normals, mirror.design.design_normals), "%.5f"),
+        **{f"slope_std_{axis}_mrad": (spread[:, index], "%.5f") for index, axis in enumerate("xy")},
     }
     write_columns(folder / "truth" / "facets.csv", columns)
 

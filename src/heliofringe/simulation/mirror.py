@@ -11,6 +11,7 @@ from heliofringe.geometry.heliostat import Heliostat
 
 _DIMPLE_WIDTH = 0.07  # of the facet's shorter side
 _DIMPLE_PLACE = 0.3  # of its sides, from the centre
+_SPREAD_POINTS = 96  # along a facet's side: over twenty to the shortest wave
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,13 @@ class VirtualHeliostat:
     @property
     def present(self) -> Array:
         return np.isfinite(self.canting_normals[:, 0])
+
+    @property
+    def slope_std(self) -> Array:
+        """(facet, 2) the true spread of the slopes along x and y, less those of the design shape."""
+        xy = cell_centres(self.design.facet_size_m, _SPREAD_POINTS, _SPREAD_POINTS)
+        errors = [shape.heights_and_slopes(xy)[1] - self.design.design_curvature * xy for shape in self.shapes]
+        return np.where(self.present[:, None], np.std(errors, axis=(1, 2)), np.nan)
 
     def cell_means(self, spfs: int) -> tuple[Array, Array]:
         """True heights (facet, row, column) and slopes (facet, row, column, 2)."""

@@ -1,6 +1,6 @@
 """A whole simulated night: a rig, a heliostat, and the poses in which it is recorded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,9 +13,14 @@ from heliofringe.geometry.grids import corners
 from heliofringe.geometry.heliostat import Heliostat, Screws, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
+from heliofringe.simulation.footage import Footage, Moment
 from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
-from heliofringe.simulation.render import render_fringes, sight_in_mirror, sight_of_target
+from heliofringe.simulation.render import Frame, draw_moments, render_footage, sight_of_target
 from heliofringe.simulation.rig import Projector, Sensor
+from heliofringe.simulation.sight import Sight
+from heliofringe.simulation.surroundings import Surroundings
+from heliofringe.simulation.tower_face import TowerFace, drifted
+from heliofringe.simulation.troubles import NO_TROUBLES, Troubles, stream
 
 SCREEN_SENSOR = Sensor((220, 260), bit_depth=8, noise=0.003)
 SCREEN_CORNERS_PX = np.array([[24.3, 15.6], [233.8, 18.9], [247.1, 204.4], [12.7, 200.2]])
@@ -34,22 +39,47 @@ class Night:
     calibrated: bool = True  # the capture states the lens
     screen_photos: bool = True  # else it states the projected image's corners
     seed: int = 0
+    troubles: Troubles = NO_TROUBLES
 
     @property
     def pose_normals(self) -> Array:
         return bisector(self.mirror.centre_m, self.camera.position, self.target.to_site(self.looks_m))
 
-    def render(self) -> dict[str, dict[tuple[int, int, int], Array]]:
+    def moments(self, folder: str) -> dict[Frame, Moment]:
+        """The true sway, shake and so on in each frame of a folder."""
+        return draw_moments(self.fringes, self._troubles_in(folder), stream(self.seed, folder))
+
+    def render(self) -> dict[str, dict[Frame, Array]]:
         """Frames by folder: pose1, pose2, ... and screen."""
-        random = np.random.default_rng(self.seed)
-        folders = {}
-        for number, normal in enumerate(self.pose_normals, start=1):
-            sight = sight_in_mirror(self.mirror, normal, self.camera, self.sensor, self.target)
-            folders[f"pose{number}"] = render_fringes(sight, self.fringes, self.projector, self.sensor, random)
+        random, projector = np.random.default_rng(self.seed), self.projector
+
+        def record(folder: str, sight: Sight, sensor: Sensor, lamps_px: Array | None = None) -> dict[Frame, Array]:
+            face = TowerFace(self.target.size_m, self._troubles_in(folder), self.seed)
+            footage = Footage(sight, face, drifted(projector.fractions, projector.image_corners_m, face), lamps_px)
+            return render_footage(footage, self.moments(folder), self.fringes, projector, sensor, random)
+
+        field = Surroundings(
+            mirror=self.mirror,
+            camera=self.camera,
+            sensor=self.sensor,
+            target=self.target,
+            troubles=self.troubles,
+            seed=self.seed,
+        )
+        folders = {
+            f"pose{number}": record(f"pose{number}", field.sight(normal), self.sensor, field.lamps_px)
+            for number, normal in enumerate(self.pose_normals, start=1)
+        }
         if self.screen_photos:
             sight = sight_of_target(SCREEN_CORNERS_PX, SCREEN_SENSOR, self.target)
-            folders["screen"] = render_fringes(sight, self.fringes, self.projector, SCREEN_SENSOR, random)
+            folders["screen"] = record("screen", sight, SCREEN_SENSOR)
         return folders
+
+    def _troubles_in(self, folder: str) -> Troubles:
+        """The screen was photographed earlier, with another camera that stood on the ground."""
+        if folder != "screen":
+            return self.troubles
+        return replace(self.troubles, sway_mrad=0.0, shake_px=0.0, hot_pixels=0, projector_drift=0.0)
 
 
 def framing_camera(

@@ -31,6 +31,12 @@ def projector_light(pattern: Array, gamma: float) -> Array:
     return 0.02 + 0.98 * pattern**gamma
 
 
+def projector_gain(fractions: Array) -> Array:
+    """The light falls off towards the image's corners, and ends at its edges."""
+    falloff = 1 - 0.5 * np.sum((fractions - 0.5) ** 2, axis=-1)
+    return falloff * np.all((fractions >= 0) & (fractions <= 1), axis=-1)
+
+
 @dataclass(frozen=True)
 class Sensor:
     shape: tuple[int, int]  # rows, columns
@@ -45,11 +51,21 @@ class Sensor:
         y, x = ((np.arange(count * split) + 0.5) / split - 0.5 for count in self.shape)
         return np.stack(np.meshgrid(x, y), axis=-1)
 
-    def record(self, light: Array, random: np.random.Generator) -> Array:
-        """Counts for `light` from 0 to 1, given at `subpixels`."""
+    def record(self, light: Array, random: np.random.Generator, *, shift_px: Array | None = None) -> Array:
+        """Counts for `light` from 0 to 1, given at `subpixels`, with the image moved by `shift_px` (x, y)."""
         split = light.shape[0] // self.shape[0]
-        blurred = cv2.GaussianBlur(light.astype(np.float32), (0, 0), self.blur_px * split)
+        if shift_px is None or not shift_px.any():
+            blurred = cv2.GaussianBlur(light.astype(np.float32), (0, 0), self.blur_px * split)
+        else:  # the lens's own blur, taken off centre, moves the image without blurring it further
+            across, down = (_moved_gaussian(self.blur_px * split, shift * split) for shift in shift_px)
+            blurred = cv2.sepFilter2D(light.astype(np.float32), -1, across, down, borderType=cv2.BORDER_REPLICATE)
         signal = self.black + self.exposure * cv2.resize(blurred, self.shape[::-1], interpolation=cv2.INTER_AREA)
         signal += self.noise * np.sqrt(signal) * random.standard_normal(self.shape, np.float32)
         full_scale = 2**self.bit_depth - 1
         return np.rint(signal * full_scale).clip(0, full_scale).astype(np.uint8 if self.bit_depth <= 8 else np.uint16)
+
+
+def _moved_gaussian(width: float, shift: float) -> Array:
+    reach = int(np.ceil(abs(shift) + 4 * width))
+    weights = np.exp(-0.5 * ((np.arange(-reach, reach + 1) + shift) / width) ** 2)
+    return weights / weights.sum()
