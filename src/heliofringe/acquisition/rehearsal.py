@@ -1,7 +1,7 @@
 """The virtual tower, standing in for the camera, the projector, the clock and the heliostats' drives."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -21,24 +21,48 @@ from heliofringe.formats.simulated import describe_night
 from heliofringe.formats.toml_tables import TomlSource
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import roll_rotation, shortest_rotation, unit
+from heliofringe.simulation.layout import at_range
 from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
 from heliofringe.simulation.night import framing_camera, sample_night
 from heliofringe.simulation.rig import Sensor
 from heliofringe.simulation.surroundings import Surroundings
 from heliofringe.simulation.tower import VirtualTower
 from heliofringe.simulation.tower_face import TowerFace
-from heliofringe.simulation.troubles import NO_TROUBLES, Troubles
+from heliofringe.simulation.troubles import NO_TROUBLES, TYPICAL, Troubles
 
 _USUAL_FRAME_PX = (800, 600)
 _MOST_PIXELS = 30_000_000
 _FINELY_SAMPLED_PIXELS = 500_000  # larger frames get one ray for each pixel
 _POINTING_STD = 3e-4
 _ROLL = 0.015  # no camera is quite level
+_RANGES_M = (30.0, 1000.0)  # from the tower's foot to beyond the largest fields' last row
+_MOST_SWAY_MRAD = 10.0  # the look is moved linearly, which holds to about 1 % up to here
+_MOST_SHAKE_PX = 20.0  # more would shake the mirror out of the frame
 
 
-def sample_rig() -> tuple[Rig, list[Entry]]:
-    """The invented tower and heliostat of the packaged sample."""
-    tables = describe_night(replace(sample_night(), screen_photos=False))
+def chosen_troubles(sway_mrad: float | None, shake_px: float | None, names: Sequence[str]) -> Troubles:
+    """From the options of `capture --simulate`; each name stands for a trouble at its typical strength."""
+    if unknown := [name for name in names if name not in TYPICAL]:
+        raise InputError(f"there is none called {unknown[0]!r}; choose among {', '.join(TYPICAL)}", place="--trouble")
+    return Troubles(
+        sway_mrad=_within(sway_mrad or 0.0, 0.0, _MOST_SWAY_MRAD, "--sway-mrad"),
+        shake_px=_within(shake_px or 0.0, 0.0, _MOST_SHAKE_PX, "--shake-px"),
+        **{field: value for name in names for field, value in TYPICAL[name].items()},
+    )
+
+
+def _within(value: float, lowest: float, highest: float, option: str) -> float:
+    if not lowest <= value <= highest:
+        raise InputError(f"must be from {lowest:g} to {highest:g}, not {value:g}", place=option)
+    return value
+
+
+def sample_rig(range_m: float | None = None) -> tuple[Rig, list[Entry]]:
+    """The invented tower and heliostat of the packaged sample, or those with the heliostat at another range."""
+    night = replace(sample_night(), screen_photos=False)
+    if range_m is not None:
+        night = at_range(night, _within(range_m, *_RANGES_M, "--range-m"))
+    tables = describe_night(night)
     profile = {"format": rig_toml.FORMAT, **{name: tables[name] for name in ("site", "target", "camera", "screen")}}
     rig = rig_toml.rig_from(TomlSource(profile), Path("the sample rig"))
     plan = {"format": plan_toml.FORMAT, "coverage": 1.0, "heliostats": [tables["heliostat"]]}

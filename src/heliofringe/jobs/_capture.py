@@ -9,7 +9,7 @@ from heliofringe.acquisition.hardware import open_station
 from heliofringe.acquisition.live import run_live_view
 from heliofringe.acquisition.movers import Mover, Operator, SiteCommand
 from heliofringe.acquisition.planning import plan_heliostat
-from heliofringe.acquisition.rehearsal import Rehearsal, sample_rig, virtual_mirror
+from heliofringe.acquisition.rehearsal import Rehearsal, chosen_troubles, sample_rig, virtual_mirror
 from heliofringe.acquisition.sequence import Outcome, Recorder, is_finished
 from heliofringe.acquisition.station import Station
 from heliofringe.errors import InputError, blame
@@ -18,6 +18,7 @@ from heliofringe.formats.plan_toml import Entry, read_plan
 from heliofringe.formats.rig_toml import Rig, read_rig
 from heliofringe.formats.simulated import write_truth
 from heliofringe.jobs._common import AnyPath, working
+from heliofringe.simulation.troubles import Troubles
 
 
 def capture(
@@ -27,6 +28,10 @@ def capture(
     out: AnyPath,
     simulate: bool = False,
     only: Sequence[str] = (),
+    sway_mrad: float | None = None,
+    shake_px: float | None = None,
+    range_m: float | None = None,
+    troubles: Sequence[str] = (),
     threads: int | None = None,
     say: Callable[[str], None] = print,
     ask: Callable[[str], str] = input,
@@ -35,13 +40,24 @@ def capture(
 
     Called again, it goes on where it stopped. `simulate` rehearses on the virtual rig; with neither `rig` nor
     `plan` it records the sample heliostat into `out` itself. `say` and `ask` speak with the operator.
+
+    A rehearsal can have troubles. In every frame, the mirror turns by `sway_mrad` RMS about each axis, and the
+    image shifts by `shake_px` RMS along each. `troubles` names others, such as "lit-tower" or "neighbours", as
+    `--trouble` does. `range_m` puts the sample heliostat that far from the target.
     """
-    out = Path(out)
+    out, names = Path(out), [troubles] if isinstance(troubles, str) else list(troubles)
+    given = {"--sway-mrad": sway_mrad, "--shake-px": shake_px, "--range-m": range_m, "--trouble": names or None}
+    for option, value in given.items():
+        if value is not None and not simulate:
+            raise InputError("is for rehearsals only; add --simulate, or leave it out", place=option)
+    if range_m is not None and plan is not None:
+        raise InputError("moves the sample heliostat only; in a plan, change `centre_m`", place="--range-m")
+    site_troubles = chosen_troubles(sway_mrad, shake_px, names)
     if rig is not None and plan is not None:
         setup = read_rig(Path(rig))
         entries = read_plan(Path(plan), setup)
     elif simulate and rig is None and plan is None:
-        setup, entries = sample_rig()
+        setup, entries = sample_rig(range_m)
     else:
         raise InputError("give a rig profile and a night plan; with --simulate, both may be left out")
     with working(threads, None) as workers:
@@ -57,7 +73,7 @@ def capture(
             return list(outcomes.values())
         for warning in (warning for each in waiting for warning in each.warnings):
             say(f"warning: {warning}")
-        with _virtual(setup, say) if simulate else _real(setup, out, say, ask) as (station, mover):
+        with _virtual(setup, say, site_troubles) if simulate else _real(setup, out, say, ask) as (station, mover):
             make_folder(out)
             recorder = Recorder(setup, station, mover, say, workers, simulated=simulate)
             for each in waiting:
@@ -76,11 +92,11 @@ def _chosen(entries: list[Entry], only: Sequence[str]) -> list[Entry]:
 
 
 @contextmanager
-def _virtual(rig: Rig, say: Callable[[str], None]) -> Iterator[tuple[Station, Mover]]:
+def _virtual(rig: Rig, say: Callable[[str], None], troubles: Troubles) -> Iterator[tuple[Station, Mover]]:
     """The site's command is not run. The real projector's response is read, to find its faults, but not used."""
     rig.profile.response()
     with blame(rig.profile.path):
-        rehearsal = Rehearsal(rig, say)
+        rehearsal = Rehearsal(rig, say, troubles)
     yield Station(rehearsal, rehearsal, rehearsal, rig.profile.tables), rehearsal
 
 

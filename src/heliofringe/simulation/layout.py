@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.geometry.frames import bisector, normals_from_slopes, shortest_rotation, unit
+from heliofringe.geometry.camera import Lens
+from heliofringe.geometry.frames import azimuth_elevation_deg, bisector, normals_from_slopes, shortest_rotation, unit
 from heliofringe.geometry.grids import cell_centres, corners
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.target import Target
@@ -21,6 +22,7 @@ _CAMERA_M = np.array([0.0, 0.5, 9.0])  # on the tower, above the target
 _GROUND_M = -16.0  # the height of a heliostat's centre
 _FILL = 0.82  # of the frame's height, and of its width
 _CROWDED_FILL = 0.66  # of the width, where neighbours are to be seen
+_LEAST_MARGIN_PX = 28  # room for perspective and shake round a small heliostat, and for a lamp
 _LOOK_REACH = 0.75  # of the way to the target's edge: the mirror's middle still sees it, despite its own errors
 _LOOKS_ACROSS, _POINTS_ACROSS = 7, 12  # candidates on the target, and points on a facet
 _EDGE_MARGIN_M = 0.25  # a look closer to the target's edge is soon lost to blur or sway
@@ -51,19 +53,33 @@ def night_at(
         between = (centre + twin_centre(mirror, _CAMERA_M)) / 2
         framed = replace(mirror, design=replace(design, column_x_m=wide), centre_m=between)
     fill = np.array([_CROWDED_FILL if troubles.neighbours else _FILL, _FILL])
-    width, height = np.ceil(framed.design.size_m * facet_px / design.facet_size_m.mean() / fill).astype(int).tolist()
+    mirror_px = framed.design.size_m * facet_px / design.facet_size_m.mean()
+    width, height = np.ceil(np.maximum(mirror_px / fill, mirror_px + 2 * _LEAST_MARGIN_PX)).astype(int).tolist()
     sensor = Sensor((height, width), bit_depth=10)
     return replace(
         sample_night(),
         target=_TARGET,
         mirror=mirror,
-        camera=framing_camera(_CAMERA_M, framed, sensor, fill=_FILL),
+        camera=framing_camera(_CAMERA_M, framed, sensor, fill=float(np.max(mirror_px / [width, height]))),
         sensor=sensor,
         projector=Projector(_IMAGE_CORNERS_M),
         looks_m=covering_looks(mirror, _CAMERA_M, _TARGET),
         seed=seed,
         troubles=troubles,
     )
+
+
+def at_range(night: Night, range_m: float) -> Night:
+    """With its heliostat moved along its bearing and canted for that range, and a lens that frames it as before."""
+    mirror, camera = night.mirror, night.camera
+    centre = field_place(range_m, azimuth_elevation_deg(mirror.centre_m)[0])
+    design = replace(mirror.design, focal_length_m=range_m)
+    normals = unit(mirror.canting_normals - mirror.design.design_normals + design.design_normals)
+    moved = replace(mirror, design=design, centre_m=centre, canting_normals=normals)
+    zoom = np.linalg.norm(centre - camera.position) / np.linalg.norm(mirror.centre_m - camera.position)
+    lens = Lens(zoom * camera.lens.focal_px, camera.lens.principal_px)
+    camera = replace(framing_camera(camera.position, moved, night.sensor), lens=lens)
+    return replace(night, mirror=moved, camera=camera, looks_m=covering_looks(moved, camera.position, night.target))
 
 
 def field_place(range_m: float, bearing_deg: float) -> Array:
