@@ -135,7 +135,7 @@ def test_wind_is_measured(take, frames):
         if number in (frames.start, frames.stop):
             devices.turn(plan, turned(plan, 0.3 * (number in frames)))
 
-    verdict = take(gust)
+    verdict = take(gust, checks={"most_movement_mrad": 0.1})
     print(verdict)
     assert verdict.figures["movement_mrad"] == pytest.approx(0.3, rel=0.15)
     assert "the mirror moved" in verdict.problems[0]

@@ -8,6 +8,7 @@ from heliofringe import InputError
 from heliofringe.calibration.screen_map import IMAGE_CORNERS, screen_from_corners, screen_from_grid
 from heliofringe.calibration.screen_photos import ScreenPhotos, screen_from_photos
 from heliofringe.fringes.decoding import decode
+from heliofringe.fringes.footage import read_footage
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.simulation.night import SCREEN_CORNERS_PX, SCREEN_SENSOR, sample_night
@@ -32,7 +33,9 @@ def mapped(night, corners_px=SCREEN_CORNERS_PX):
     sight = sight_of_target(SCREEN_CORNERS_PX, SCREEN_SENSOR, night.target)
     frames = render_fringes(sight, night.fringes, night.projector, SCREEN_SENSOR, np.random.default_rng(0))
     photos = ScreenPhotos(MemoryRecording(frames), corners_px)
-    return screen_from_photos(decode(photos.recording, night.fringes, None), photos, night.fringes, night.target)
+    return screen_from_photos(
+        decode(read_footage(photos.recording, night.fringes), None), photos, night.fringes, night.target
+    )
 
 
 @pytest.mark.parametrize(("periods", "within_m"), [((0.9, 8.0), 0.002), ((1.45,), 0.01), ((1.5, 6.0), 0.002)])

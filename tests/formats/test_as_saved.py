@@ -23,7 +23,7 @@ from heliofringe.formats.files import read_text, safe_name
 from heliofringe.formats.images import decode_channels
 from heliofringe.formats.tables import write_rows
 from heliofringe.formats.times import parse_time
-from heliofringe.fringes.sequence import _apparent_full_scale
+from heliofringe.fringes.counts import _apparent_full_scale
 
 COUNTS = np.random.default_rng(0).integers(0, 4096, (21, 33)).astype(np.uint16)
 BYTES = (COUNTS >> 4).astype(np.uint8)

@@ -10,13 +10,15 @@ from heliofringe.acquisition.station import SATURATED
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.rig_toml import ChecksTable
-from heliofringe.fringes.decoding import absolute_fractions, decode
+from heliofringe.fringes.decoding import Decoded, decode
+from heliofringe.fringes.footage import Footage, read_footage
 from heliofringe.fringes.patterns import Fringes, Recording
-from heliofringe.fringes.phase import Phase, decode_phase
-from heliofringe.fringes.window import Window, find_window
+from heliofringe.fringes.phase import decode_phase
+from heliofringe.fringes.unwrapping import absolute_fractions
 
 _MOST_AT_BORDER = 0.05  # of a side of the frame, in lit pixels
 _MOST_CAMERA_SHIFT_PX = 0.25
+_GAPS_IN_WINDOW = 80  # a gap between facets is narrower than a fortieth of the lit part of the frame
 
 
 @dataclass
@@ -52,84 +54,74 @@ def judge(take: Take, limits: ChecksTable, aimed: tuple[HeliostatPlan, PosePlan]
     """`aimed` is None for photos of the target itself."""
     verdict = Verdict()
     try:
-        window = find_window(take.recording.read(0, 0), "")
+        footage = read_footage(take.recording, take.fringes)
     except InputError as error:
         verdict.fail(error.cause, aim_again=True)
         return verdict
     try:
-        _judge_light(verdict, take, window, limits, None if aimed is None else aimed[0].slope_per_image)
-        # The decoder is `measure`'s own, so what passes here is not refused in the morning.
-        decoded = decode(take.recording, take.fringes, take.full_scale)
-        _, valid = absolute_fractions(decoded, take.fringes)
+        _judge_exposure(verdict, take, footage, limits)
+        if verdict.problems:
+            return verdict
+        # The decoder is `measure`'s own, so wind that passes here is not refused in the morning.
+        own = _middle_patch(footage.lit)
+        decoded = decode(footage, take.full_scale, own)
+        valid = absolute_fractions(decoded).valid & own
     except InputError as error:
-        if not verdict.problems:
-            verdict.fail(error.cause)
+        verdict.fail(error.cause)
         return verdict
     verdict.problems += [warning.rstrip(".") for warning in decoded.warnings if "settled" in warning]
+    verdict.figures["light_change"] = decoded.light_change
+    if decoded.light_change > limits.most_light_change:
+        verdict.fail(f"the light changed by {decoded.light_change:.0%} during the sequence")
     if aimed is not None:
+        movement = float(1e3 * np.hypot(*(aimed[0].slope_per_image * _swing(take, footage, decoded))))
+        verdict.figures["movement_mrad"] = movement
+        if movement > (limits.most_movement_mrad or np.inf):
+            verdict.fail(f"the mirror moved by {movement:.2f} mrad during the sequence")
         _judge_coverage(verdict, valid, decoded.origin_px, decoded.frame_shape, aimed[1], limits)
     return verdict
 
 
-def _judge_light(verdict: Verdict, take: Take, window: Window, limits: ChecksTable, slopes: Array | None) -> None:
-    def sample(frames: Array) -> Array:
-        part = frames[..., window.rows, window.columns]
-        return part[..., *np.divmod(window.sample, part.shape[-1])].astype(float)
-
-    counts = {sequence: sample(take.recording.read(*sequence)) for sequence in take.fringes.sequences}
-    clipped = np.any([frames.max(axis=0) >= SATURATED * take.full_scale for frames in counts.values()], axis=0)
-    phases = {sequence: decode_phase(frames) for sequence, frames in counts.items()}
-    finest = [(axis, len(periods) - 1) for axis, periods in enumerate(take.fringes.periods)]
-    modulation = min(float(np.median(phases[sequence].modulation)) for sequence in finest) / take.full_scale
-    verdict.figures.update(modulation=modulation, saturated=float(clipped.mean()))
-    if clipped.mean() > limits.most_saturated:
-        verdict.fail(
-            f"{clipped.mean():.0%} of the lit pixels are saturated; close the aperture or shorten the exposure"
-        )
+def _judge_exposure(verdict: Verdict, take: Take, footage: Footage, limits: ChecksTable) -> None:
+    counts = [_sample(footage.frames(*sequence), footage) for sequence in take.fringes.sequences]
+    clipped = float(np.mean(np.max(counts, axis=(0, 1)) >= SATURATED * take.full_scale))
+    modulation = min(float(np.median(decode_phase(counts[index]).modulation)) for index in take.fringes.finest)
+    modulation /= take.full_scale
+    verdict.figures.update(modulation=modulation, saturated=clipped)
+    if clipped > limits.most_saturated:
+        verdict.fail(f"{clipped:.0%} of the lit pixels are saturated; close the aperture or shorten the exposure")
     if modulation < limits.least_modulation:
         verdict.fail(f"the fringes are too faint ({modulation:.1%} of full scale); check focus, aperture and dew")
-    if verdict.problems:
-        return
-
-    within = {sequence: _change_within(frames, phases[sequence]) for sequence, frames in counts.items()}
-    brightness, movements = [float(phase.mean.mean()) for phase in phases.values()], []
-    for axis, sequence in enumerate(finest):
-        phase = phases[sequence]
-        again = [_change(sample(witness) - counts[sequence][0], phase, 0.0) for witness in take.witnesses[axis]]
-        brightness += [float(phase.mean.mean()) + brighter for brighter, _ in again]
-        shifts = [0.0, within[sequence][1], *(cycles for _, cycles in again)]
-        movements.append(np.ptp(shifts) / take.fringes.periods[axis][-1])
-    swing = max(np.ptp(brightness), *(abs(brighter) for brighter, _ in within.values()))
-    verdict.figures["light_change"] = change = float(swing / (max(brightness) - window.dark))
-    if change > limits.most_light_change:
-        verdict.fail(f"the light changed by {change:.0%} during the sequence")
-    elif slopes is not None:  # in changing light, a shift of the fringes means nothing
-        verdict.figures["movement_mrad"] = movement = float(1e3 * np.hypot(*(slopes * movements)))
-        if movement > limits.most_movement_mrad:
-            verdict.fail(f"the mirror moved by {movement:.2f} mrad during the sequence")
 
 
-def _change(difference: Array, phase: Phase, step_cycles: float) -> tuple[float, float]:
-    """Explain a frame's difference from what was expected: by counts more light, and by cycles of fringe shift."""
-    angle = 2 * np.pi * (phase.cycles + step_cycles)
-    terms = np.column_stack([phase.mean, phase.modulation * np.cos(angle), phase.modulation * np.sin(angle)])
-    brighter, along, across = np.linalg.lstsq(terms.astype(float), difference, rcond=1e-3)[0]
-    return float(brighter * phase.mean.mean()), float(np.arctan2(-across, 1 + along) / (2 * np.pi))
+def _sample(frames: Array, footage: Footage) -> Array:
+    """Well-lit pixels of frames (..., row, column) of the window."""
+    return frames[..., *np.divmod(footage.window.sample, frames.shape[-1])].astype(float)
 
 
-def _change_within(frames: Array, phase: Phase) -> tuple[float, float]:
-    """What has passed before the next witness still takes a frame off the fringe that the others follow."""
-    steps = len(frames)
-    if steps == 3:
-        return 0.0, 0.0  # any three values lie on a sinusoid
-    changes = []
-    for step, frame in enumerate(frames):
-        fitted = phase.mean + phase.modulation * np.cos(2 * np.pi * (phase.cycles + step / steps))
-        # The fit has followed a stray frame by three parts in `steps`.
-        changes.append(_change((frame - fitted) * steps / (steps - 3), phase, step / steps))
-    # The other frames show only that one's echo.
-    brighter, cycles = (max(values, key=abs) for values in zip(*changes, strict=True))
-    return brighter, cycles
+def _middle_patch(lit: Array) -> Array:
+    """A mask round the lit facets, without neighbours that the frame cuts: they stand apart, and show less."""
+    gaps = np.ones((1 + 2 * (max(lit.shape) // _GAPS_IN_WINDOW),) * 2, np.uint8)
+    specks = np.ones((3, 3), np.uint8)
+    joined = cv2.dilate(cv2.morphologyEx(lit.view(np.uint8), cv2.MORPH_OPEN, specks), gaps)
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(joined)
+    border = np.unique(np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
+    others = border[(border > 0) & (border != 1 + stats[1:, cv2.CC_STAT_AREA].argmax())]
+    return ~np.isin(labels, others)
+
+
+def _swing(take: Take, footage: Footage, decoded: Decoded) -> Array:
+    """(2,) how far the look ranged, in shares of the projected image: within the finest level, or by its witnesses."""
+    swings, window = [], footage.window
+    for axis, periods in enumerate(take.fringes.periods):
+        level = decoded.levels[axis][-1]
+        angle = 2 * np.pi * _sample(level.cycles, footage)
+        size = _sample(decoded.modulation, footage)
+        terms = np.column_stack([_sample(decoded.brightness, footage), size * np.cos(angle), size * np.sin(angle)])
+        witnesses = _sample(np.array(take.witnesses[axis])[:, window.rows, window.columns], footage) - window.dark
+        _, along, across = np.linalg.lstsq(terms, witnesses.T, rcond=1e-3)[0]
+        swings.append(np.ptp([0, *np.arctan2(-across, along)]) / (2 * np.pi * periods[-1]))
+    return np.maximum(swings, decoded.movement.swing)
 
 
 def _judge_coverage(

@@ -17,6 +17,7 @@ from heliofringe.acquisition.storage import new_folder, sync_folder
 from heliofringe.acquisition.takes import FRAME_NAME, WHITE_NAME, prepare, record_take
 from heliofringe.errors import InputError
 from heliofringe.formats import capture_schema
+from heliofringe.formats.calibration_results import write_calibration
 from heliofringe.formats.capture_toml import FILE_NAME, UNFINISHED, read_capture
 from heliofringe.formats.files import write_text
 from heliofringe.formats.images import read_image
@@ -29,6 +30,7 @@ from heliofringe.measurement.pipeline import measure_capture
 from heliofringe.workers import Workers
 
 DRAFT_NAME = "unchecked.toml"
+_LENS_QUALITY_NAME = "lens-quality.toml"
 _PAUSE_S = 3.0  # before a retake, for a gust or a car's lights to pass
 
 
@@ -151,6 +153,8 @@ class Recorder:
     def _finish(self, plan: HeliostatPlan, folder: Path, takes: list[str]) -> Outcome:
         """The description gets its real name only once the capture has been measured with it."""
         draft = folder / DRAFT_NAME
+        if self._rig.lens_quality:
+            write_calibration(folder / _LENS_QUALITY_NAME, {"quality": self._rig.lens_quality})
         write_text(draft, dump_toml(self._description(plan, takes)))
         try:
             result = measure_capture(read_capture(draft).capture, spfs=48, workers=self._workers)
@@ -177,6 +181,7 @@ class Recorder:
         return {
             "format": capture_schema.FORMAT,
             **({"simulated": True} if self._simulated else {}),
+            **({"calibrations": [_LENS_QUALITY_NAME]} if self._rig.lens_quality else {}),
             **self._rig.shared,
             "camera": camera,
             "heliostat": plan.entry.table,

@@ -33,6 +33,7 @@ class LensFit:
     lens: Lens
     size_px: Array  # (2,) width and height of the photos
     std: Array  # (9,) standard uncertainty of each of PARAMETERS
+    correlations: Array  # (9, 9) between their errors
     held: tuple[str, ...]  # those that were not fitted
     ray_std_px: Array  # (node, node) of the ray that a pixel sees, on an even grid from edge to edge of the frame
     views: dict[str, BoardView]  # by photo; only the corners that were used
@@ -129,6 +130,7 @@ def fit_lens(photos: dict[str, BoardView | None], size_px: Array) -> LensFit:
         solution.lens,
         size_px,
         solution.std,
+        np.clip(solution.covariance / np.outer(solution.std, solution.std).clip(1e-300), -1, 1),
         solution.held,
         _ray_std(solution, size_px),
         views,

@@ -9,7 +9,6 @@ from heliofringe.calibration.outline import Outline
 from heliofringe.calibration.screen_map import grid_of
 from heliofringe.calibration.screen_photos import NO_LENS, ScreenFit, TargetView, fit_screen
 from heliofringe.errors import InputError
-from heliofringe.fringes import temporal
 from heliofringe.fringes.decoding import Decoded
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.camera import Lens
@@ -54,7 +53,7 @@ def calibrate_map(
     fit = fit_screen(decoded, fringes, view, mismatches.append)
     if not found:
         warnings += [f"Check the given corners in the report: {mismatch}." for mismatch in mismatches]
-    if not all(map(temporal.is_absolute, fringes.periods)):
+    if not fringes.is_absolute:
         warnings.append(
             "These fringes repeat within the projected image, so the map serves only captures with the same periods."
         )
@@ -63,7 +62,7 @@ def calibrate_map(
     if lit_share < 0.9:
         warnings.append(f"Fringes show on only about {lit_share:.0%} of the target; heliostats may need more poses.")
     grid = grid_of(fit.screen, fit.fractions[:4000], _GRID_ERROR * size_m.max())
-    return ScreenCalibration(fit, view, found, grid, lit_share, [*dict.fromkeys(decoded.warnings), *warnings])
+    return ScreenCalibration(fit, view, found, grid, lit_share, [*decoded.warnings, *fit.warnings, *warnings])
 
 
 def _shape_warnings(view: TargetView) -> list[str]:

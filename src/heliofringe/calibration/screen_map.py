@@ -1,7 +1,7 @@
 """The screen map: where each position in the projected image falls on the target."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from heliofringe.arrays import Array
+from heliofringe.geometry.grids import corners
 from heliofringe.geometry.homography import apply_homography, fit_homography
 
 _NODES = 257  # interpolating a strong keystone between them errs by some 10 µm
@@ -25,6 +26,7 @@ class ScreenMap:
     points: Array  # (y node, x node, 3)
     residual_m: float = 0.0  # RMS of what the map leaves unexplained, where it was fitted
     corner_std_m: float = 0.0  # of the target's corners, where they were picked in a photo
+    calibrated: Array | None = None  # (2, 2) the least and the greatest fractions measured, if not the whole image
 
     def __call__(self, fraction_x: Array, fraction_y: Array) -> Array:
         """(u, v, w) for two maps of equal shape (rows, columns)."""
@@ -45,6 +47,33 @@ class ScreenMap:
     def rough_fractions(self, coordinates: Array) -> Array:
         """The inverse of the map's perspective part: good for telling fringes apart, and off the target too."""
         return apply_homography(self._inverse, coordinates)
+
+    @cached_property
+    def image_size_m(self) -> Array:
+        """What the whole image would measure, at the scale that it has on the target's centre."""
+        points = self.rough_fractions(np.zeros(2)) + np.array([[0, 0], [0.01, 0], [0, 0.01]])
+        points = apply_homography(np.linalg.inv(self._inverse), points)
+        return np.linalg.norm(points[1:] - points[0], axis=1) / 0.01
+
+    def beyond_m(self, fractions: Array) -> Array:
+        """How far (..., 2) lie outside the calibrated part, where the map is extrapolated."""
+        assert self.calibrated is not None
+        (left, top), (right, bottom) = self.calibrated.tolist()
+        width, height = self.image_size_m.tolist()
+        x, y = fractions[..., 0], fractions[..., 1]
+        return np.maximum(np.maximum(left - x, x - right) * width, np.maximum(top - y, y - bottom) * height).clip(0)
+
+    def translation(self, shift: Array) -> Array:
+        """The homography of fractions under an even shift on the target; its centre's fractions change by `shift`."""
+        forward, step = np.linalg.inv(self._inverse), np.eye(3)
+        step[:2, 2] = apply_homography(forward, self.rough_fractions(np.zeros(2)) + shift)
+        return self._inverse @ step @ forward
+
+    def moved(self, size_m: Array, shifts_m: Array) -> "ScreenMap":
+        """After the light on the corners of a target of this size has moved by `shifts_m` (4, 2)."""
+        points = self.points.copy()
+        points[..., :2] = apply_homography(fit_homography(corners(size_m), corners(size_m) + shifts_m), points[..., :2])
+        return replace(self, points=points)
 
     @cached_property
     def _terms(self) -> list[Array]:
@@ -77,7 +106,8 @@ def screen_from_corners(image_corners_m: Array) -> ScreenMap:
 def screen_from_grid(fractions_x: Array, fractions_y: Array, points_m: Array) -> ScreenMap:
     """From calibrated points (y node, x node, 2 or 3), bilinear between them."""
     interpolate = RegularGridInterpolator((fractions_y, fractions_x), points_m, bounds_error=False, fill_value=None)
-    return tabulate(lambda fractions: interpolate(fractions[..., ::-1]), np.zeros(2), np.ones(2))
+    screen = tabulate(lambda fractions: interpolate(fractions[..., ::-1]), np.zeros(2), np.ones(2))
+    return replace(screen, calibrated=np.array([fractions_x[[0, -1]], fractions_y[[0, -1]]]).T)
 
 
 def grid_of(screen: ScreenMap, fractions: Array, within_m: float) -> tuple[Array, Array, Array]:

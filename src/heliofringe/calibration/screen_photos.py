@@ -12,17 +12,20 @@ from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap, tabulate
 from heliofringe.errors import InputError, blame
 from heliofringe.fringes import temporal
-from heliofringe.fringes.decoding import Decoded, refine
+from heliofringe.fringes.decoding import Decoded
 from heliofringe.fringes.patterns import Fringes, Recording
-from heliofringe.fringes.phase import circular_mean
+from heliofringe.fringes.phase import circular_mean, wrap
 from heliofringe.fringes.spatial import connected_patches, unwrap_patch
+from heliofringe.fringes.unwrapping import Unwrapped, refined
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.grids import cell_centres, corners
 from heliofringe.geometry.homography import apply_homography, fit_homography
 from heliofringe.geometry.target import Target
 
 _DEGREE = 7  # follows a lens's first three radial terms
-_FITTED_PIXELS = 40_000
+_FITTED_PIXELS = 16_000
+_RIM_PX = 4  # blur mixes the target's edge with what lies beyond
+_UNFITTED_RIM = 0.025  # of the projected image; the map holds across that rim
 PICKED_STD_PX = 0.3  # a corner picked to the nearest pixel
 _CORNERS_KEY = "[screen] target_corners_px"
 _OUTLINE_ADVICE = "correct them, or set `check_outline = false` if the light really has another outline"
@@ -33,7 +36,7 @@ NO_LENS = Lens(np.ones(2), np.zeros(2))  # for photos that count as free of dist
 class ScreenPhotos:
     recording: Recording
     target_corners_px: Array  # (4, 2)
-    check_outline: bool = True  # the target is lit wherever the projector reaches, and nothing else is
+    check_outline: bool = True  # the light must change at the target's outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,7 @@ class ScreenFit:
     fractions: Array  # (n, 2) that the fitted pixels show
     points_m: Array  # (n, 2) where they lie on the target
     residuals_m: Array  # (n, 2)
+    warnings: tuple[str, ...]
 
 
 def screen_from_photos(decoded: Decoded, photos: ScreenPhotos, fringes: Fringes, target: Target) -> ScreenMap:
@@ -86,14 +90,13 @@ def screen_from_photos(decoded: Decoded, photos: ScreenPhotos, fringes: Fringes,
         return fit_screen(decoded, fringes, TargetView(photos.target_corners_px, target.size_m), refuse).screen
 
 
-def photographed_fractions(decoded: Decoded, fringes: Fringes, valid: Array) -> tuple[list[Array], Array]:
-    """Each pixel's position in the projected image along x and y, and what is left of `valid`."""
-    maps = []
+def photographed_fractions(decoded: Decoded, valid: Array) -> Unwrapped:
+    """Each pixel's position in the projected image, where `valid`."""
+    coarse = []
     for axis in range(2):
-        coarse, valid = _coarse_fraction(decoded, fringes, axis, valid)
-        fraction, valid = refine(decoded, fringes, axis, coarse, valid)
-        maps.append(fraction)
-    return maps, valid
+        fraction, valid = _coarse_fraction(decoded, axis, valid)
+        coarse.append(fraction)
+    return refined(decoded, coarse, valid)
 
 
 def fit_screen(decoded: Decoded, fringes: Fringes, view: TargetView, on_mismatch: Callable[[str], None]) -> ScreenFit:
@@ -101,16 +104,16 @@ def fit_screen(decoded: Decoded, fringes: Fringes, view: TargetView, on_mismatch
 
     `on_mismatch` is told where the light has another outline than the target.
     """
-    maps, valid = photographed_fractions(decoded, fringes, _pixels_on_target(decoded, view, on_mismatch))
-    y, x = np.nonzero(valid)
-    chosen = np.random.default_rng(0).permutation(len(y))[:_FITTED_PIXELS]
+    unwrapped = photographed_fractions(decoded, _pixels_on_target(decoded, view, on_mismatch))
+    maps, (y, x) = unwrapped.fractions, np.nonzero(unwrapped.valid)
+    chosen = np.random.default_rng(0).choice(len(y), min(len(y), _FITTED_PIXELS), replace=False)
     y, x = y[chosen], x[chosen]
     fractions = np.column_stack([maps[0][y, x], maps[1][y, x]]).astype(float)
     points = view.to_target(np.column_stack([x, y]) + decoded.origin_px)
     _check_orientation(fractions, points)
 
     keystone = fit_homography(fractions, points)
-    if all(map(temporal.is_absolute, fringes.periods)) and (dark := _dark_share(decoded, view, keystone)) > 0.015:
+    if fringes.is_absolute and (dark := _dark_share(decoded, view, keystone)) > 0.015:
         on_mismatch(f"{dark:.0%} of the area within these corners is dark")
     undistorted = apply_homography(keystone, fractions)
     low, high = undistorted.min(axis=0), undistorted.max(axis=0)
@@ -144,25 +147,45 @@ def fit_screen(decoded: Decoded, fringes: Fringes, view: TargetView, on_mismatch
         tabulate(mapping, fractions[kept].min(axis=0), fractions[kept].max(axis=0)),
         residual_m=_systematic_rms(points[kept], residuals[kept], view.size_m),
         corner_std_m=view.corner_std_px * view.metres_per_px,
+        calibrated=np.array([fractions[kept].min(axis=0) - _UNFITTED_RIM, fractions[kept].max(axis=0) + _UNFITTED_RIM]),
     )
-    return ScreenFit(screen, fractions[kept], points[kept], residuals[kept])
+    return ScreenFit(screen, fractions[kept], points[kept], residuals[kept], unwrapped.warnings)
 
 
 def _pixels_on_target(decoded: Decoded, view: TargetView, on_mismatch: Callable[[str], None]) -> Array:
     outline = np.zeros(decoded.lit.shape, np.uint8)
     cv2.fillPoly(outline, [np.rint(view.edge_px() - decoded.origin_px).astype(np.int32)], 1)
-    rim = np.ones((7, 7), np.uint8)  # blur mixes the target's edge with the dark beyond
-    beside = np.count_nonzero(decoded.lit & (cv2.dilate(outline, rim) == 0)) / np.count_nonzero(decoded.lit)
-    if beside > 0.02:
-        on_mismatch(f"{beside:.0%} of the lit pixels lie outside these corners")
+    rim = np.ones((2 * _RIM_PX - 1,) * 2, np.uint8)
+    if (share := _unbroken_share(decoded, view)) > 0.12:
+        on_mismatch(
+            f"along {share:.0%} of the outline, the fringes go on outside these corners with no edge to be seen"
+        )
     valid = cv2.erode(outline & decoded.lit, rim).astype(bool) & decoded.usable
     if np.count_nonzero(valid) < 1000:
         raise InputError("fewer than 1000 pixels inside these corners show fringes")
     return valid
 
 
-def _coarse_fraction(decoded: Decoded, fringes: Fringes, axis: int, valid: Array) -> tuple[Array, Array]:
-    periods, cycles = fringes.periods[axis], decoded.cycles(axis)
+def _unbroken_share(decoded: Decoded, view: TargetView) -> float:
+    """A wall that catches the spill is dimmer than the target, or shows its fringes out of step with it."""
+    start = corners(view.size_m)
+    edge = np.linspace(start, np.roll(start, -1, axis=0), 52)[1:-1]
+    outward = (start + np.roll(start, -1, axis=0)) / view.size_m * _RIM_PX * view.metres_per_px
+    pixels = view.to_pixels(edge + np.array([-3, -1, 1])[:, None, None, None] * outward) - decoded.origin_px
+
+    def read(image: Array) -> Array:
+        return ndimage.map_coordinates(image, [pixels[..., 1], pixels[..., 0]], order=0)
+
+    _, inside, outside = read(decoded.modulation)
+    unbroken = read(decoded.lit).all(axis=0) & (np.abs(outside - inside) < 0.15 * inside)
+    for levels in decoded.levels:
+        deep, near, beyond = read(levels[-1].cycles)
+        unbroken &= np.abs(wrap(deep - 2 * near + beyond)) < 0.06
+    return float(unbroken.mean())
+
+
+def _coarse_fraction(decoded: Decoded, axis: int, valid: Array) -> tuple[Array, Array]:
+    periods, cycles = decoded.periods(axis), decoded.cycles(axis)
     if temporal.is_absolute(periods):
         return temporal.coarse_fraction(cycles, periods), valid
     patch = connected_patches(valid, 1)[0]
@@ -188,7 +211,10 @@ def _dark_share(decoded: Decoded, view: TargetView, keystone: Array) -> float:
     x, y = np.rint(view.to_pixels(points)).T
     reached &= (x >= 0) & (y >= 0) & (x < decoded.frame_shape[1]) & (y < decoded.frame_shape[0])
     lit = ndimage.map_coordinates(decoded.lit, [y - decoded.origin_px[1], x - decoded.origin_px[0]], order=0)
-    return float(np.mean(reached & ~lit))
+    # Marks on the target are dark too, but lie apart from its edge.
+    patches = ndimage.label((~lit).reshape(100, 100))[0]
+    border = np.concatenate([patches[0], patches[-1], patches[:, 0], patches[:, -1]])
+    return float(np.mean(reached & np.isin(patches, border[border > 0]).ravel()))
 
 
 def _check_orientation(fractions: Array, points: Array) -> None:

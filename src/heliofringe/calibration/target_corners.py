@@ -96,7 +96,8 @@ def _regions_like(image: Array, sample: Array) -> Iterator[Array]:
 
 def _edge_of_projected_image(decoded: Decoded, fringes: Fringes) -> Array:
     """The pixels near it, on either side."""
-    maps, valid = photographed_fractions(decoded, fringes, decoded.usable)
+    unwrapped = photographed_fractions(decoded, decoded.usable)
+    maps, valid = unwrapped.fractions, unwrapped.valid
     span_px, near = _span(valid), np.zeros_like(valid)
     for fraction, periods in zip(maps, fringes.periods, strict=True):
         margin = 0.004 + 3 * np.ptp(np.percentile(fraction[valid], [1, 99])) / span_px

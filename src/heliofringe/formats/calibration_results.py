@@ -39,6 +39,7 @@ def lens_tables(fit: LensFit) -> Tables:
             "focal_uncertainty_px": _rounded(fit.std[:2], 4),
             "principal_uncertainty_px": _rounded(fit.std[2:4], 4),
             "distortion_uncertainty": _rounded(fit.std[4:], 9),
+            "correlations": _rounded(fit.correlations, 8),
             "worst_ray_uncertainty_px": _rounded(fit.ray_std_px.max(), 3),
             "photos": len(fit.views),
             "corners": sum(len(view.points) for view in fit.views.values()),

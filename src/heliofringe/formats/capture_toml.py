@@ -15,6 +15,7 @@ from heliofringe.formats.capture_schema import FORMAT, CameraTable, CaptureDocum
 from heliofringe.formats.files import read_bytes, resolve
 from heliofringe.formats.frame_names import find_frames
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
+from heliofringe.formats.lens_errors import read_lens_errors
 from heliofringe.formats.site_axes import signs, site_target
 from heliofringe.formats.toml_tables import TomlSource, clockwise_in_image
 from heliofringe.fringes.patterns import Fringes
@@ -55,6 +56,9 @@ def read_capture(location: Path) -> CaptureFolder:
     with blame(path):
         capture = _in_site_axes(_build(document, path.parent, ledger, calibrated_size(merged)), document)
         check_layout(capture)
+    errors = read_lens_errors(calibration_paths(source, path), document.camera.orientation)
+    if capture.camera.focal_px is not None:
+        capture = replace(capture, camera=replace(capture.camera, lens_errors=errors))
     return CaptureFolder(path, source.text, capture, document.simulated, ledger)
 
 

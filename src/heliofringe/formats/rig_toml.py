@@ -10,10 +10,11 @@ from pydantic import AfterValidator, Field, StrictBool, model_validator
 from heliofringe.calibration.response import Response
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.errors import InputError
-from heliofringe.formats.calibration_files import with_calibrations
+from heliofringe.formats.calibration_files import calibration_paths, with_calibrations
 from heliofringe.formats.camera_keys import BitDepth
 from heliofringe.formats.capture_schema import CameraTable, Periods, ScreenTable, SiteTable, SurveyTable
 from heliofringe.formats.files import resolve
+from heliofringe.formats.lens_errors import lens_quality
 from heliofringe.formats.response_toml import read_response
 from heliofringe.formats.toml_tables import (
     Count,
@@ -125,7 +126,7 @@ class ChecksTable(Table):
     least_modulation: Annotated[NotNegative, Field(le=0.5)] = 0.03
     most_saturated: Annotated[NotNegative, Field(le=1)] = 0.01
     least_coverage: Annotated[NotNegative, Field(le=1)] = 0.6
-    most_movement_mrad: Positive = 0.1
+    most_movement_mrad: Positive | None = None
     most_light_change: Positive = 0.04
     retakes: Annotated[Count, Field(ge=0, le=20)] = 2
 
@@ -186,6 +187,7 @@ class Rig:
     camera: CameraTable
     screen: ScreenMap
     shared: dict[str, Any]  # tables for each capture.toml, with the calibrations merged in
+    lens_quality: dict[str, Any]  # the calibrated lens's uncertainty, if its file states it
 
 
 def read_profile(path: Path) -> Profile:
@@ -197,10 +199,17 @@ def read_rig(path: Path) -> Rig:
 
 
 def rig_from(source: TomlSource, path: Path) -> Rig:
-    source = with_calibrations(source, path)
+    files, source = calibration_paths(source, path), with_calibrations(source, path)
     document = source.validated(_RigDocument, FORMAT)
     for (table, key), advice in _NOT_FOR_A_RIG.items():
         if getattr(getattr(document, table), key):
             raise InputError(f"cannot be used in a rig profile; {advice}", file=path, place=f"[{table}] {key}")
     shared = {name: source.data[name] for name in _SHARED_TABLES if name in source.data}
-    return Rig(Profile(path, document), document.target.build(), document.camera, document.screen.build(), shared)
+    return Rig(
+        Profile(path, document),
+        document.target.build(),
+        document.camera,
+        document.screen.build(),
+        shared,
+        lens_quality(files),
+    )

@@ -36,7 +36,8 @@ def measurement_summary(measurement: Measurement) -> dict[str, Any]:
     seen = measurement.seen
     error, uncertainty = 1e3 * measurement.canting_error[seen], 1e3 * measurement.canting_uncertainty[seen]
     spread = 1e3 * measurement.slope_std[seen].mean(axis=0)
-    angles = map(azimuth_elevation_deg, measurement.pose_normals)
+    angles, night = map(azimuth_elevation_deg, measurement.pose_normals), measurement.night
+    by_pose = {key: night.get(key, [np.nan] * len(measurement.pose_normals)) for key in ("sway_mrad", "shake_px")}
     return {
         **identity(measurement),
         "facets": len(seen),
@@ -52,9 +53,12 @@ def measurement_summary(measurement: Measurement) -> dict[str, Any]:
         "slope_std_y_mrad": spread[1],
         "slope_error_mrad": np.hypot(*spread),
         "spfs": measurement.surfaces.spfs,
+        **night,
+        **{key: np.sqrt(np.mean(np.square(values))) for key, values in by_pose.items() if key in night},
         "poses": [
             {"normal": normal, "azimuth_deg": azimuth, "elevation_deg": elevation}
-            for normal, (azimuth, elevation) in zip(measurement.pose_normals, angles, strict=True)
+            | {key: values[pose] for key, values in by_pose.items()}
+            for pose, (normal, (azimuth, elevation)) in enumerate(zip(measurement.pose_normals, angles, strict=True))
         ],
         "warnings": measurement.warnings,
     }

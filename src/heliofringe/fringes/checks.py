@@ -1,63 +1,161 @@
-"""Refuse frames that are not the sequence they claim to be."""
+"""Tell frames that are not the sequence they claim to be from frames that the wind moved."""
 
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.fringes.phase import circular_mean
+from heliofringe.fringes.fitting import FrameFit
+from heliofringe.fringes.footage import Footage
+from heliofringe.fringes.model import CONTRAST, GAIN
+from heliofringe.fringes.phase import circular_mean, wrap
+from heliofringe.fringes.sway import Slips
 
-# Shares of the amplitude by which frames may miss a fringe.
+# Shares of the amplitude by which frames may miss their model.
 _SOUND = 0.08
 _LATE_FRAME = 0.45
+# Natural logs of the odds against wind.
+_CERTAIN, _LIKELY = 10.0, 5.0
+# In cycles, RMS. Beyond it, a level's mean pointing may differ from the coarser one's by half a fringe.
+MOST_SLIP = 0.19
+_MOST_SWAY = 0.05  # of the projected image; the target's edge then sweeps over much of the mirror
+_MOST_NOISE_GAIN = 12.0  # from steps that the wind has bunched together
+_BREEZE = 0.2  # of a step, RMS; it never moves a frame to the next one
 
 
-def check_distinct(counts: Array, modulation: Array, noise: float, names: list[str]) -> None:
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    sound: Array  # (sequence,) False for a level that must be passed over
+    slips: Slips  # with frames that were out of order put in their places
+    warnings: tuple[str, ...]
+
+    def without(self, index: int, why: str) -> "Verdict":
+        sound = self.sound & (np.arange(len(self.sound)) != index)
+        return Verdict(sound, self.slips, (*self.warnings, f"{why}; the other levels were used."))
+
+
+def judge_frames(footage: Footage, fit: FrameFit, counts: Array) -> Verdict:
+    """`counts` (sequence, step, n) are evenly lit pixels."""
+    fringes, slips = footage.fringes, Slips.of(fit, footage.fringes)
+    for index, sequence in enumerate(fringes.sequences):
+        # Wind may bring two steps together, but not those of a coarse level.
+        expected = slips.sway(np.arange(len(counts)) != index) * slips.periods[index]
+        if slips.periods[index] < 2 or expected < _BREEZE / fringes.steps:
+            _check_distinct(counts[index], fit.amplitude[index], footage.window.noise, footage.names(*sequence))
+    verdict = Verdict(np.ones(len(counts), bool), slips, ())
+    # The worst comes first, because a spoilt sequence also disturbs the others.
+    for index in np.argsort(-np.maximum(fit.misfit / _SOUND, np.sqrt(slips.squares) / slips.periods / _MOST_SWAY)):
+        verdict = _judge_order(footage, fit, verdict, index)
+    sway = verdict.slips.sway(verdict.sound)
+    for index in np.flatnonzero(verdict.sound).tolist():
+        if sway > min(MOST_SLIP / slips.periods[index], _MOST_SWAY) or fit.noise_gain[index] > _MOST_NOISE_GAIN:
+            verdict = _without_windy(footage, verdict, index, sway)
+    return verdict
+
+
+def _judge_order(footage: Footage, fit: FrameFit, verdict: Verdict, index: int) -> Verdict:
+    fringes, slips, others = footage.fringes, verdict.slips, verdict.sound & (np.arange(len(verdict.sound)) != index)
+    (axis, level), periods = fringes.sequences[index], slips.periods[index]
+    # The coarser levels still tell a sway at which this one's slips wrap round.
+    coarser = others & (slips.periods < periods / 2)
+    proven = (np.sqrt(np.maximum(slips.squares - 9 * slips.variance, 0)) / slips.periods)[coarser]
+    if len(proven) > 1 and proven.min() * periods > MOST_SLIP / 2 and np.median(proven) * periods > 1.5 * MOST_SLIP:
+        return _without_windy(footage, verdict, index, float(np.median(proven)))
+
+    name, expected = footage.name(axis, level), slips.sway(others) * periods
+    shown, ordered = _in_shown_order(slips, index)
+    # Any slips can be made small by relabelling enough frames, so each one beyond a swap of two costs.
+    relabelled = fringes.steps - np.bincount((shown - np.arange(fringes.steps)) % fringes.steps).max()
+    odds = ordered.evidence(verdict.sound) - slips.evidence(verdict.sound)
+    odds -= max(relabelled * np.log(2 * fringes.steps) - 2 * np.log(8), 0)
+    certain = odds > _CERTAIN and expected < _BREEZE / fringes.steps
+    if certain or _is_spoilt(fit, slips, others, index):
+        dispensable = 0 < level < len(fringes.periods[axis]) - 1 and fringes.periods[axis][0] <= 1
+        if not dispensable or fit.misfit[index] > _LATE_FRAME or (certain and len(set(shown)) == len(shown)):
+            raise InputError(_fault(fit.misfit[index], expected), file=name)
+        return verdict.without(index, f"A frame among {name} was taken before its pattern had settled")
+    # A gust in one frame looks like a repeat far more often than gusts in two look like a swap.
+    if odds > (_LIKELY if len(set(shown)) == len(shown) else _CERTAIN):
+        warning = f"Frames among {name} seem repeated or out of order; each was used for the step that it shows."
+        return Verdict(verdict.sound, ordered, (*verdict.warnings, warning))
+    return verdict
+
+
+def _without_windy(footage: Footage, verdict: Verdict, index: int, sway: float) -> Verdict:
+    """Refuses, unless a finer level than the coarsest is left."""
+    axis, level = footage.fringes.sequences[index]
+    if level < 2:
+        raise InputError(
+            f"the wind was too strong: it moved these fringes by {sway * verdict.slips.periods[index]:.2f} of a period "
+            "(RMS) from frame to frame, and their steps cannot be recovered; wait for less wind, or use fewer periods",
+            file=footage.name(axis, level),
+        )
+    return verdict.without(index, f"The wind moved the fringes in {footage.name(axis, level)} too far")
+
+
+def _in_shown_order(slips: Slips, index: int) -> tuple[Array, Slips]:
+    """The planned step that each frame is nearest to, and the slips from those."""
+    steps = slips.cycles.shape[1]
+    angles = slips.cycles[index] + np.arange(steps) / steps
+    common = circular_mean(steps * angles)[0] / steps
+    shown = np.rint((angles - common) * steps).astype(int) % steps
+    cycles, left = slips.cycles.copy(), wrap(angles - common - shown / steps)
+    cycles[index] = left - left.mean()
+    return shown, replace(slips, cycles=cycles)
+
+
+def _is_spoilt(fit: FrameFit, slips: Slips, others: Array, index: int) -> bool:
+    """A frame exposed while the pattern changed is fainter, and lies between two steps."""
+    own = np.arange(len(others)) == index
+    apart = slips.evidence(others) + slips.evidence(own) - slips.evidence(others | own)
+    amplitudes = fit.model.terms[index, :, [GAIN, CONTRAST]].sum(axis=0)
+    faint = amplitudes.min() < np.median(amplitudes) - _SOUND and np.ptp(slips.cycles[index]) > 0.1 / len(amplitudes)
+    wild = np.sqrt(slips.squares[index]) > 2 * _MOST_SWAY * slips.periods[index]
+    # A worn target in the wind, or dew, costs every sequence alike.
+    allowed = np.clip(2 * np.median(fit.misfit[others]), _SOUND, 2 * _SOUND) * (1 + 5 * np.sqrt(slips.squares[index]))
+    return bool(fit.misfit[index] > allowed or (apart > _LIKELY and (faint or wild)))
+
+
+def _fault(misfit: float, expected_slip: float) -> str:
+    finding = (
+        f"the frames do not follow a sinusoid (off by {misfit:.0%} of its amplitude)"
+        if misfit > _SOUND
+        else "the frames do not show the planned steps, and no wind in the other sequences explains it"
+    )
+    if expected_slip > MOST_SLIP / 3:
+        return f"{finding}: the wind was too strong for these fringes, or frames are out of order or repeated"
+    return f"{finding}: they are out of order, repeated or taken too early, or `steps` is wrong"
+
+
+def _check_distinct(counts: Array, amplitude: float, noise: float, names: list[str]) -> None:
     """`counts` (step, pixel) are lit pixels. A stale frame differs from its twin by noise alone."""
-    limit = min(0.06 * float(np.median(modulation)), 4 * noise)
+    limit = min(0.06 * amplitude, 4 * noise)
     for first, second in combinations(range(len(counts)), 2):
-        if np.percentile(np.abs(counts[first] - counts[second]), 90) <= limit:
+        if np.mean(np.abs(counts[first] - counts[second]) <= limit) >= 0.9:
             raise InputError(f"shows the same pattern as {names[first]}: a repeated frame", file=names[second])
 
 
-def check_sinusoid(counts: Array, second_share: float, noise: float, name: str, *, dispensable: bool) -> bool:
-    """Whether the frames hold little beyond a fringe with a plausible second harmonic.
+def level_offset(
+    disagreement: Array, names: tuple[str, str], steps: int, slip: float, *, washed_out: bool
+) -> float | None:
+    """The cycles by which a level leads the coarser one, because the mirror's mean pointing changed between them.
 
-    A frame taken before the pattern had quite changed spoils its level. That is no error if the
-    level is `dispensable`. Frames out of order miss by more, and always are.
-    """
-    steps = len(counts)
-    if steps == 3:
-        return True  # any three values lie on a sinusoid
-    spectrum = np.fft.rfft(counts, axis=0) * 2 / steps
-    modulation = np.abs(spectrum[1])
-    second = second_share * modulation * np.exp(2j * np.angle(spectrum[1]))
-    spectrum[2] -= 2 * second.real if steps == 4 else second
-    spectrum[:2] = 0
-    leftover = np.fft.irfft(spectrum * steps / 2, n=steps, axis=0).std(axis=0)
-    share = np.percentile((leftover - 2 * noise) / modulation, 75)
-    if share > (_LATE_FRAME if dispensable else _SOUND):
-        raise InputError(
-            f"the frames do not follow a sinusoid (off by {share:.0%} of its amplitude): they are out of order "
-            "or repeated, `steps` is wrong, or the light or the mirror moved between them",
-            file=name,
-        )
-    return bool(share <= _SOUND)
-
-
-def check_levels_agree(disagreement: Array, name: str, coarser_name: str, *, washed_out: bool) -> bool:
-    """Whether a level can be used. `disagreement` holds the cycles by which lit pixels differ from the coarser one.
-
-    Fringes too fine for the camera are `washed_out` and decode to noise; that is no error in the frames.
+    `disagreement` holds that for lit pixels, and `slip` is the level's RMS slip. Fringes too fine for the camera are
+    `washed_out` and decode to noise; that is no error in the frames, and gives None.
     """
     offset, agreement = circular_mean(disagreement)
     if washed_out and agreement < 0.7:
-        return False
-    if abs(offset) > 0.08 or agreement < 0.7:
+        return None
+    by_wind = 0.08 + 3.5 * slip * np.sqrt(2 / steps)
+    # A lasting gust may also do it. Frames that start at another step lead by whole steps.
+    by_gust = abs(offset) < 0.2 and abs(wrap(np.array(offset * steps))) > 0.04 * steps
+    if agreement < 0.7 or (abs(offset) > min(by_wind, 0.42) and not by_gust):
+        wind = "the wind was too strong, " if slip > MOST_SLIP / 3 else ""
         raise InputError(
-            f"the phases contradict those of {coarser_name}: frames are out of order in one of the two, "
+            f"the phases contradict those of {names[1]}: {wind}frames are out of order in one of the two, "
             "the mirror moved, or the periods in [fringes] are not the projected ones",
-            file=name,
+            file=names[0],
         )
-    return True
+    return offset

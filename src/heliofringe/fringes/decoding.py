@@ -1,6 +1,5 @@
-"""Decode a whole recording: phases, the mask of pixels to believe, and positions in the projected image."""
+"""Decode a recording: fit the model of its frames, give every pixel its phases, and say which pixels to believe."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import cv2
@@ -8,14 +7,30 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.fringes import checks, temporal
-from heliofringe.fringes.patterns import Fringes, Recording
-from heliofringe.fringes.phase import wrap
-from heliofringe.fringes.sequence import Level, Sequence, decode_sequence
-from heliofringe.fringes.window import SAMPLE_SIZE, find_window
+from heliofringe.fringes.checks import Verdict, judge_frames
+from heliofringe.fringes.counts import Counts
+from heliofringe.fringes.fitting import FrameFit, fit_frames
+from heliofringe.fringes.footage import Footage, OnFrames
+from heliofringe.fringes.model import GAIN, SLIP
+from heliofringe.fringes.probes import Probes, places_of, take_probes
+from heliofringe.fringes.sequence import Sequence, decode_sequence
+from heliofringe.fringes.sway import Movement, movement
 from heliofringe.workers import SERIAL, Workers
 
-_SEQUENCES_AT_ONCE = 4  # each holds its frames in memory
+_SEQUENCES_AT_ONCE = 4  # each holds its maps in memory
+_MEAN_CHANGE = 0.1  # of a pixel's mean; one frame in four that misses the target changes it by a quarter
+_SLIP_THAT_SHOWS = 0.05  # rad; from here on, a level's mean is a poorer picture of the mirror than a coarser one's
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    name: str
+    periods: float
+    cycles: Array  # (row, column) wrapped phase
+    resolved: Array  # where the fringes are not blurred away
+    modulation: float  # of a typical lit pixel
+    slip_cycles: float  # RMS that the sway gives its steps
+    bias_cycles: float  # standard uncertainty of the phase that averaging pixels does not reduce
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +43,14 @@ class Decoded:
     modulation: Array
     lit: Array  # shows fringes
     saturated: Array
-    consistent: Array  # follows a sinusoid in every sequence
-    levels: tuple[list[Level], list[Level]]  # by axis
-    warnings: list[str]  # unwrapping adds to them
+    consistent: Array  # follows the model in every sequence
+    fitted: Array  # the pixels that the model was fitted to; those of another heliostat sway differently
+    levels: tuple[list[Level], list[Level]]  # by axis, without those that were spoilt
+    steps: int
+    movement: Movement
+    gamma: float
+    light_change: float  # share by which the dimmest frame falls short of the brightest
+    warnings: tuple[str, ...]
 
     @property
     def usable(self) -> Array:
@@ -39,98 +59,96 @@ class Decoded:
     def cycles(self, axis: int) -> list[Array]:
         return [level.cycles for level in self.levels[axis]]
 
+    def periods(self, axis: int) -> list[float]:
+        return [level.periods for level in self.levels[axis]]
+
 
 def decode(
-    recording: Recording,
-    fringes: Fringes,
+    footage: Footage,
     full_scale: float | None,
+    region: Array | None = None,
     *,
     workers: Workers = SERIAL,
-    on_frames: Callable[[list[str], Array], None] = lambda names, frames: None,
+    on_frames: OnFrames = lambda names, frames: None,
 ) -> Decoded:
-    """Decode every sequence. `on_frames` is shown the first one, and any that is refused."""
+    """The model is fitted where the mask `region` is lit. `on_frames` is shown a sequence that is refused."""
+    fringes, counts = footage.fringes, Counts(footage, full_scale, workers)
+    region = np.ones_like(footage.lit) if region is None else region
+    try:
+        probes = take_probes(footage, counts, region & footage.lit)
+        fit = fit_frames(probes, fringes)
+        verdict = judge_frames(footage, fit, probes.evenly_lit)
+    except InputError as error:
+        for sequence in fringes.sequences:
+            if error.file in (footage.name(*sequence), *footage.names(*sequence)):
+                on_frames(footage.names(*sequence), counts.raw(sequence))
+        raise
+    return _decoded(footage, counts, region, probes, fit, verdict, workers)
 
-    def names_of(axis: int, level: int) -> list[str]:
-        return [recording.name(axis, level, step) for step in range(fringes.steps)]
 
-    first_frames, first_names = recording.read(0, 0), names_of(0, 0)
-    on_frames(first_names, first_frames)
-    window = find_window(first_frames, f"{first_names[0]} to {first_names[-1]}")
+def _decoded(
+    footage: Footage, counts: Counts, region: Array, probes: Probes, fit: FrameFit, verdict: Verdict, workers: Workers
+) -> Decoded:
+    fringes, window, shape = footage.fringes, footage.window, footage.lit.shape
+    places = None if fit.model.is_uniform else _places(footage)
+    # The coarsest come first: the others' means are compared with theirs.
+    order = sorted(np.flatnonzero(verdict.sound).tolist(), key=lambda index: fringes.sequences[index][1])
+    weights = 1 / (fit.model.terms[..., SLIP].var(axis=1) + _SLIP_THAT_SHOWS**2) * verdict.sound
+    sway = verdict.slips.sway(verdict.sound)
 
-    def decode_one(sequence: tuple[int, int]) -> Sequence:
-        axis, level = sequence
-        frames = first_frames if sequence == (0, 0) else recording.read(axis, level)
-        periods = fringes.periods[axis]
-        dispensable = 0 < level < len(periods) - 1 and periods[0] <= 1
-        try:
-            decoded = decode_sequence(
-                frames, names_of(axis, level), window, full_scale, fringes.response, dispensable=dispensable
-            )
-        except InputError:
-            on_frames(names_of(axis, level), frames)
-            raise
-        if offset := fringes.offsets[axis]:
-            decoded.level.cycles[:] = wrap(decoded.level.cycles - np.float32(offset))
-        return decoded
+    def decode_one(index: int) -> Sequence:
+        return decode_sequence(footage, counts, fringes.sequences[index], fit.model.of(index), places)
 
-    shape = first_frames[0, window.rows, window.columns].shape
-    brightness, modulation = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    brightness, modulation, usual = np.zeros((3, *shape), np.float32)
     saturated, consistent = np.zeros(shape, bool), np.ones(shape, bool)
     levels: tuple[list[Level], list[Level]] = ([], [])
-    for (axis, _), sequence in zip(
-        fringes.sequences, workers.at_most(_SEQUENCES_AT_ONCE).map(decode_one, fringes.sequences), strict=True
-    ):
-        levels[axis].append(sequence.level)
-        if sequence.level.sound:
-            brightness += sequence.mean
-            modulation += sequence.modulation
-            saturated |= sequence.saturated
-            consistent &= sequence.steady
-    count = sum(level.sound for level in levels[0] + levels[1])
-    brightness /= count
-    brightness -= window.dark
-    modulation /= count
-    lit = (modulation > window.threshold) & levels[0][0].resolved & levels[1][0].resolved
-    origin = np.array([window.columns.start, window.rows.start], float)
-    warnings = [
-        f"A frame among {level.name} was taken before its pattern had settled; the other levels were used."
-        for level in levels[0] + levels[1]
-        if not level.sound
-    ]
-    return Decoded(origin, first_frames.shape[1:], brightness, modulation, lit, saturated, consistent, levels, warnings)
+    for index, sequence in zip(order, workers.at_most(_SEQUENCES_AT_ONCE).map(decode_one, order), strict=True):
+        (axis, number), periods = fringes.sequences[index], float(fringes.sequence_periods[index])
+        brightness += np.float32(weights[index] / weights.sum()) * sequence.brightness
+        modulation += sequence.modulation / np.float32(len(order))
+        saturated |= sequence.saturated
+        consistent &= sequence.steady
+        if any(levels):
+            consistent &= _keeps_its_mean(sequence.mean, usual, probes, fit.noise_gain[index] * window.noise)
+        if not number:
+            usual = cv2.addWeighted(usual, 0.5, sequence.mean, 0.5, 0) if any(levels) else sequence.mean
+        level = Level(
+            name=footage.name(axis, number),
+            periods=periods,
+            cycles=sequence.cycles,
+            resolved=sequence.modulation > window.threshold / 2,
+            modulation=float(fit.amplitude[index]),
+            slip_cycles=sway * periods,
+            bias_cycles=float(fit.phase_bias[index] / (2 * np.pi)),
+        )
+        levels[axis].append(level)
+    return Decoded(
+        origin_px=footage.origin_px,
+        frame_shape=footage.frame_shape,
+        brightness=brightness,
+        modulation=modulation,
+        lit=(modulation > window.threshold) & levels[0][0].resolved & levels[1][0].resolved,
+        saturated=saturated,
+        consistent=consistent,
+        fitted=region,
+        levels=levels,
+        steps=fringes.steps,
+        movement=movement(fit, verdict.slips, fringes, verdict.sound),
+        gamma=fit.model.gamma,
+        light_change=float(-np.expm1(-np.ptp(fit.model.terms[..., GAIN]))),
+        warnings=verdict.warnings,
+    )
 
 
-def refine(decoded: Decoded, fringes: Fringes, axis: int, coarse: Array, valid: Array) -> tuple[Array, Array]:
-    """Sharpen the `coarse` position with each finer level. Returns it, and what is left of `valid`."""
-    fraction, valid = coarse.copy(), valid.copy()
-    coarsest, *finer = decoded.levels[axis]
-    coarser, finest_periods = coarsest, fringes.periods[axis][0]
-    for level, periods in zip(finer, fringes.periods[axis][1:], strict=True):
-        if not level.sound:
-            continue
-        step = temporal.disagreement(fraction, level.cycles, periods)
-        sample = step[::3, ::3][valid[::3, ::3] & level.resolved[::3, ::3]]
-        sample = sample[:: 1 + len(sample) // SAMPLE_SIZE]
-        # The coarsest level alone is too rough to stand in for a finer one.
-        washed_out = coarser is not coarsest and level.modulation < 0.45 * coarsest.modulation
-        if len(sample) and not checks.check_levels_agree(sample, level.name, coarser.name, washed_out=washed_out):
-            decoded.warnings.append(f"The fringes in {level.name} are too fine for the camera, and were not used.")
-            continue
-        step *= level.resolved
-        valid &= np.abs(step) < 0.35
-        step /= periods
-        fraction += step
-        coarser, finest_periods = level, periods
-    # A wrong fringe order in a lone pixel shows as a jump from its neighbours' median.
-    jump = cv2.absdiff(fraction, cv2.medianBlur(fraction, 3))
-    return fraction, valid & (jump < 0.7 / max(finest_periods, 4))
+def _places(footage: Footage) -> Array:
+    shape, coarsest = footage.lit.shape, [frames.reshape(len(frames), -1) for frames in footage.coarsest]
+    xy = np.indices(shape, np.float32)[::-1].reshape(2, -1)
+    return places_of(footage.fringes, coarsest, xy, shape).reshape(2, *shape)
 
 
-def absolute_fractions(decoded: Decoded, fringes: Fringes) -> tuple[list[Array], Array]:
-    """Each pixel's position along x and y, and where it is valid; for periods that need no geometry."""
-    fractions, valid = [], decoded.usable
-    for axis in range(2):
-        coarse = temporal.coarse_fraction(decoded.cycles(axis), fringes.periods[axis])
-        fraction, valid = refine(decoded, fringes, axis, coarse, valid)
-        fractions.append(fraction)
-    return fractions, valid
+def _keeps_its_mean(mean: Array, usual: Array, probes: Probes, noise: float) -> Array:
+    """A pixel near the target's edge is lit in some frames only, and one that sees a lamp is brighter in some."""
+    x, y = probes.pixels.xy[:, probes.even]
+    change = cv2.absdiff(mean, usual)
+    typical = float(np.median(change[y, x] / np.maximum(usual[y, x], noise)))
+    return change < cv2.max(usual, mean) * max(_MEAN_CHANGE, 5 * typical) + 2 * noise

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from heliofringe.arrays import Array
+from heliofringe.fringes import temporal
 
 AXES = ("x", "y")
 
@@ -21,6 +22,20 @@ class Fringes:
     def sequences(self) -> list[tuple[int, int]]:
         """Every (axis, level), in the order in which they are shown."""
         return [(axis, level) for axis in range(2) for level in range(len(self.periods[axis]))]
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether the phases alone name one place in the projected image."""
+        return all(map(temporal.is_absolute, self.periods))
+
+    @property
+    def sequence_periods(self) -> Array:
+        return np.array([*self.periods[0], *self.periods[1]])
+
+    @property
+    def finest(self) -> list[int]:
+        """By axis, its finest level's place among the sequences."""
+        return [len(self.periods[0]) - 1, len(self.sequences) - 1]
 
     def brightness(self, axis: int, level: int, step: int, fraction: Array) -> Array:
         """The pattern, from 0 to 1, at a `fraction` of the way across the projected image."""

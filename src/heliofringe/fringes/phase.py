@@ -1,4 +1,4 @@
-"""N-step phase decoding of one sequence."""
+"""N-step phase decoding of one sequence, taking its steps to be the planned ones."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -18,17 +18,9 @@ class Phase:
     second_harmonic: Array  # its cosine part; zero for three steps, which cannot tell it apart
 
 
-def decode_phase(frames: Array, gains: Array | None = None, dark: float = 0.0) -> Phase:
-    """Fit `mean + modulation · cos(2π (cycles + step / steps))` to frames (step, ...).
-
-    Each frame's counts above `dark` are first multiplied by its one of `gains`.
-    """
-    weights, counts = _weights(len(frames)), frames.reshape(len(frames), -1).astype(np.float32, copy=False)
-    if gains is None:
-        sums = weights @ counts
-    else:
-        sums = (weights * gains).astype(np.float32) @ counts
-        sums += (weights @ (dark * (1 - gains))).astype(np.float32)[:, None]
+def decode_phase(frames: Array) -> Phase:
+    """Fit `mean + modulation · cos(2π (cycles + step / steps))` to frames (step, ...)."""
+    sums = _weights(len(frames)) @ frames.reshape(len(frames), -1).astype(np.float32, copy=False)
     cos, sin, mean, second = sums.reshape(4, *frames.shape[1:])
     return Phase(np.arctan2(sin, cos) * np.float32(1 / (2 * np.pi)), np.sqrt(cos * cos + sin * sin), mean, second)
 

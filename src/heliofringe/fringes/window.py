@@ -22,6 +22,7 @@ class Window:
     sample: Array  # flat indices of well-lit pixels in the window
     dark: float  # counts without fringe light
     noise: float  # counts, in one pixel of one frame
+    bright: float  # modulation of a well-lit pixel
     threshold: float  # least modulation of a lit pixel
 
 
@@ -50,7 +51,7 @@ def find_window(frames: Array, name: str) -> Window:
     sample = (y[chosen] * stride - rows.start) * frames[0, 0, columns].size + x[chosen] * stride - columns.start
     dark = float(np.median(phase.mean[unlit])) if unlit.any() else 0.0
     noise = max(floor * np.sqrt(len(frames) / 2) / 1.177, 0.005 * bright)
-    return Window(rows, columns, sample, dark, float(noise), threshold)
+    return Window(rows, columns, sample, dark=dark, noise=float(noise), bright=bright, threshold=threshold)
 
 
 def _well_lit_level(modulation: Array) -> float:

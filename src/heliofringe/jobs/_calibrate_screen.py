@@ -18,6 +18,7 @@ from heliofringe.formats.files import discard, write_bytes
 from heliofringe.formats.images import read_image
 from heliofringe.formats.screen_photos_toml import ScreenFolder, read_screen_photos
 from heliofringe.fringes.decoding import Decoded, decode
+from heliofringe.fringes.footage import read_footage
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.homography import turning_sense
 from heliofringe.jobs._calibration_output import write_results
@@ -57,7 +58,7 @@ def calibrate_screen(
         decoded = None
         try:
             with blame_description(folder.path):
-                decoded = decode(folder.recording, folder.fringes, None, workers=workers)
+                decoded = decode(read_footage(folder.recording, folder.fringes), None, workers=workers)
                 corners, notes = (
                     (given, []) if given is not None else _corners(folder, decoded, camera, picture, outline_photo)
                 )

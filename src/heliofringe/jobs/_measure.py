@@ -73,6 +73,7 @@ def solve(
             _draw_failure(out / DIAGNOSTIC_PICTURE, error, diagnostics, folder)
         raise
     provenance = {
+        **measurement.provenance,
         "software_version": __version__,
         "simulated": folder.simulated,
         "settings": {"spfs": spfs, "integration": integration},

@@ -14,6 +14,7 @@ from heliofringe.measurement.first_guess import centre_at_distance
 from heliofringe.measurement.placement import Placement
 
 # The parameter vector. AIM and ROLL turn the camera at a tower, and move the mirror on a bench.
+# POSES has four for each pose: two turn the heliostat, and two shift its images.
 AIM, ROLL, SCALE, INSET, TILT, POSES = slice(0, 2), 2, 3, 4, slice(5, 7), slice(7, None)
 Freedom = Literal["camera", "tilt", "poses"]
 
@@ -22,26 +23,37 @@ Freedom = Literal["camera", "tilt", "poses"]
 class Adjusted:
     placement: Placement
     covariance: Array  # of the parameter vector
-    scatter_px: float  # robust spread of the residuals
+    residuals: Array  # px
+    slopes: Array  # (residual, parameter)
+
+    @property
+    def scatter_px(self) -> float:
+        return 1.4826 * float(np.median(np.abs(self.residuals)))
 
 
-def prior_spread(capture: Capture, freedom: Freedom) -> Array:
+def prior_spread(capture: Capture, placement: Placement, freedom: Freedom) -> Array:
     """How far each parameter may plausibly move; zero holds it."""
-    spread = np.zeros(7 + 2 * len(capture.poses))
+    spread = np.zeros(7 + 4 * len(capture.poses))
     spread[AIM] = spread[ROLL] = 1.0
     spread[SCALE] = 1.0 if capture.camera.focal_px is None else 0.005
     spread[INSET] = 0.05  # px by which a lit rim may fall short of the facet's edge
-    if freedom == "tilt":
+    if freedom == "tilt" and not placement.rectified:
         spread[TILT] = 0.2
+    by_pose = spread[POSES].reshape(-1, 4)
     if freedom == "poses":
-        spread[POSES] = 0.03
+        by_pose[:, :2] = 0.03
+    if placement.shake_std_px is not None and len(by_pose) > 1:
+        by_pose[:, 2:] = placement.shake_std_px[:, None]
     return spread
 
 
 def moved(capture: Capture, placement: Placement, change: Array) -> Placement:
     camera, frames = placement.camera, placement.frames
-    normals = unit(placement.pose_normals + np.einsum("pij,pj->pi", frames[..., :2], change[POSES].reshape(-1, 2)))
-    placement = replace(placement, pose_normals=normals, plane_tilt=placement.plane_tilt + change[TILT])
+    turns, shifts = np.hsplit(change[POSES].reshape(-1, 4), 2)
+    normals = unit(placement.pose_normals + np.einsum("pij,pj->pi", frames[..., :2], turns))
+    shifts = shifts + (0 if placement.image_shifts is None else placement.image_shifts)
+    tilt = placement.plane_tilt + change[TILT]
+    placement = replace(placement, pose_normals=normals, plane_tilt=tilt, image_shifts=shifts)
     growth = np.exp(change[SCALE])
     if isinstance(capture.centre, BenchDistance):
         direction = unit(unit(placement.centre - camera.position) + camera.frame[:, :2] @ change[AIM])
@@ -50,6 +62,16 @@ def moved(capture: Capture, placement: Placement, change: Array) -> Placement:
     frame = camera.frame @ Rotation.from_rotvec([*change[AIM], change[ROLL]]).as_matrix()
     lens = replace(camera.lens, focal_px=camera.lens.focal_px * growth)
     return replace(placement, camera=replace(camera, frame=frame, lens=lens))
+
+
+def one_sigma_trials(capture: Capture, placement: Placement, covariance: Array) -> list[Placement]:
+    """Placements one standard deviation away, along each independent direction."""
+    spread = np.sqrt(np.diag(covariance))
+    free = np.flatnonzero(spread)
+    variances, directions = np.linalg.eigh((covariance / np.outer(spread, spread).clip(1e-300))[np.ix_(free, free)])
+    changes = np.zeros((len(free), len(spread)))
+    changes[:, free] = (directions * np.sqrt(variances.clip(0))).T * spread[free]
+    return [moved(capture, placement, change) for change in changes]
 
 
 def adjust(
@@ -62,7 +84,7 @@ def adjust(
     robust: bool = True,
 ) -> Adjusted:
     """Gauss-Newton, with Tukey's weights if `robust`. `residuals_px` takes a placement and the rim's inset."""
-    spread = prior_spread(capture, freedom)
+    spread = prior_spread(capture, placement, freedom)
     free = np.flatnonzero(spread)
     change = np.zeros(len(spread))
 
@@ -84,7 +106,9 @@ def adjust(
         change[free] += step
     covariance = np.zeros((len(spread), len(spread)))
     covariance[np.ix_(free, free)] = np.linalg.inv(information)
-    return Adjusted(moved(capture, placement, change), covariance, 1.4826 * float(np.median(np.abs(left))))
+    all_slopes = np.zeros((len(left), len(spread)))
+    all_slopes[:, free] = slopes
+    return Adjusted(moved(capture, placement, change), covariance, left, all_slopes)
 
 
 def adjust_to_points(

@@ -22,6 +22,8 @@ class CameraSetup:
     distortion: Array = field(default_factory=lambda: np.zeros(5))
     frame: Array | None = None  # known only on a calibrated bench
     rectified: bool = False  # the images were warped to show the heliostat square-on
+    # (n, 9) errors of one standard deviation in focal_px, principal_px and five distortion terms, each independent
+    lens_errors: Array = field(default_factory=lambda: np.zeros((0, 9)))
 
 
 @dataclass(frozen=True, eq=False)

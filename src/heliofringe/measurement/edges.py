@@ -22,6 +22,8 @@ class Edges:
     """Short stretches of facet edge in one pose. Every array has one row for each."""
 
     facets: Array
+    sides: Array
+    facing: Array  # the facet across a gap that was measured as one; else the stretch's own
     xy: Array  # (n, 2) on the facet
     outward: Array  # (n, 2) unit, in the image
     position_px: Array  # of the edge, along `outward`
@@ -29,6 +31,7 @@ class Edges:
     lone: Array  # no lit facet lies right beside it
     found: Array
     gap_expected: Array  # both sides are lit and the gap is wide enough to show
+    gap_absent: Array  # and yet the light goes on without a dip
     line: Array  # which of the grid's lines it belongs to
     blur_px: float  # standard deviation of the image's blur
 
@@ -75,20 +78,27 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float) -
     gap_middle = np.rint(2 * (best.offset + np.where(joined, gap, 0.0) / 2 - across[0])).astype(int)
     depth = 1 - profiles[np.arange(len(xy)), gap_middle] / np.maximum((best.own + best.other) / 2, 1e-6)
     found &= lone | ((depth > 0.3 * depth_expected) & (depth_expected > 0.04))
+    gap_expected = in_frame & own_lit & ~lone & (depth_expected > 0.15)
+    from_gap = np.abs(across - np.where(joined, gap, 0.0)[:, None] / 2) - np.where(joined, gap, 0.0)[:, None] / 2
+    flanks = np.where((from_gap > 2) & (from_gap <= 3), profiles, -np.inf).max(axis=1)
+    dip = 1 - np.where(from_gap <= 1.5, profiles, np.inf).min(axis=1) / np.maximum(flanks, 1e-6)
     # Three samples share one blur radius, and no edge is better than 1.5 % of its brightness.
     std = blur_px * np.sqrt(3 * (best.rms**2 + (0.015 * level) ** 2) / np.maximum(best.curvature, 1e-9))
     std *= np.where(lone, 1.0, np.sqrt(2))  # a gap is measured twice, once from each side
     return Edges(
-        facets,
-        xy,
-        outward,
-        np.sum(middle * outward, axis=1) + blur_px * best.offset,
-        std,
-        lone,
-        found,
-        in_frame & own_lit & ~lone & (depth_expected > 0.15),
-        line,
-        _better_blur(blur_px, [fit(1 / 1.4).rms[found], best.rms[found], fit(1.4).rms[found]]),
+        facets=facets,
+        sides=sides,
+        facing=np.where(lone, facets, neighbours),
+        xy=xy,
+        outward=outward,
+        position_px=np.sum(middle * outward, axis=1) + blur_px * best.offset,
+        std_px=std,
+        lone=lone,
+        found=found,
+        gap_expected=gap_expected,
+        gap_absent=gap_expected & ~found & (dip < 0.3 * depth_expected),
+        line=line,
+        blur_px=_better_blur(blur_px, [fit(1 / 1.4).rms[found], best.rms[found], fit(1.4).rms[found]]),
     )
 
 

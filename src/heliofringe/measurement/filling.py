@@ -12,6 +12,7 @@ from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
 from heliofringe.measurement.resampling import resample
 
 _NEAR = 1 / 36  # of a facet's side: rims and specks within it follow from the cells beside them
+_ISLAND = 0.03  # of a facet; the lobe of a dimple is smaller
 _GRID = 16  # on which the trend is predicted
 _FEWEST_OBSERVED, _MOST_OBSERVED = 40, 130  # a small hole needs few
 # The kriging's own estimate is too hopeful. With this factor, it covers what hiding parts of real facets does.
@@ -70,7 +71,7 @@ def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
 
     if distance.max() > _NEAR:
         places, grid = xy / size_m.max(), cell_centres(size_m / size_m.max(), _GRID, _GRID).reshape(-1, 2)
-        observed = _observed_cells(known, distance > _NEAR)
+        observed = _observed_cells(_mainland(known), distance > _NEAR)
         usual = quadric_slopes(np.append([0.0, 0.0], kin.curvature), xy) - trend
         values = _nearby_mean((detail - usual) * known[..., None], known, cells / 144)[observed]
         hidden = 1 - known.mean()
@@ -87,6 +88,13 @@ def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
         weights = block_mean(blend.clip(0, 1), cells // _GRID).ravel() / _GRID**2
         variance += _CALIBRATION**2 * model.variance_of_sum(grid[weights > 0], weights[weights > 0])
     return Filled(np.where(known[..., None], slopes, trend + detail), float(np.sqrt(variance)))
+
+
+def _mainland(known: Array) -> Array:
+    """An island in the unseen part is lit because a dimple turns it towards the target. It misleads about the rest."""
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(known.view(np.uint8))
+    areas = stats[:, cv2.CC_STAT_AREA]
+    return known & (areas >= min(_ISLAND * known.size, areas[1:].max() / 3))[labels]
 
 
 def _observed_cells(known: Array, unseen: Array) -> tuple[Array, Array]:

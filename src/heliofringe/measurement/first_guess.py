@@ -6,20 +6,21 @@ from scipy.optimize import brentq
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.errors import InputError
+from heliofringe.fringes.footage import Footage
+from heliofringe.fringes.temporal import coarse_fraction
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import bisector, shortest_rotation
 from heliofringe.measurement.capture import BenchDistance, Capture
 from heliofringe.measurement.placement import Placement
-from heliofringe.measurement.view import View
 
 
-def first_guess(capture: Capture, views: list[View], screen: ScreenMap) -> Placement:
+def first_guess(capture: Capture, footages: list[Footage], screen: ScreenMap) -> Placement:
     setup, heliostat = capture.camera, capture.heliostat
-    low, high = np.percentile(np.concatenate([view.lit_pixels() for view in views]), [1, 99], axis=0)
+    low, high = np.percentile(np.concatenate([each.lit_pixels() for each in footages]), [1, 99], axis=0)
     middle_px = (low + high) / 2
     focal_px, principal_px = setup.focal_px, setup.principal_px
     if principal_px is None:
-        principal_px = (np.array(views[0].decoded.frame_shape[::-1]) - 1) / 2
+        principal_px = (np.array(footages[0].frame_shape[::-1]) - 1) / 2
     if isinstance(capture.centre, BenchDistance):
         assert setup.frame is not None and focal_px is not None
         camera = Camera(setup.position_m, setup.frame, Lens(focal_px, principal_px, setup.distortion))
@@ -35,7 +36,7 @@ def first_guess(capture: Capture, views: list[View], screen: ScreenMap) -> Place
         lens = Lens(focal_px, principal_px, setup.distortion)
         off_axis = shortest_rotation(Camera(np.zeros(3), np.eye(3), lens).rays(middle_px))
         camera = Camera(setup.position_m, upright_camera_frame(setup.position_m, centre) @ off_axis.T, lens)
-    looks = np.array([capture.target.to_site(_typical_look(view, screen)) for view in views])
+    looks = np.array([capture.target.to_site(_typical_look(each, screen)) for each in footages])
     curvature = np.tile(np.array([1.0, 0.0, 1.0]) * heliostat.design_curvature, (heliostat.facet_count, 1))
     normals = bisector(centre, setup.position_m, looks)
     return Placement(heliostat, camera, centre, normals, heliostat.design_normals, curvature, rectified=setup.rectified)
@@ -56,9 +57,11 @@ def centre_at_distance(capture: Capture, direction: Array, offset: Array) -> Arr
     return capture.camera.position_m + reach * direction
 
 
-def _typical_look(view: View, screen: ScreenMap) -> Array:
-    if view.fractions is None:
+def _typical_look(footage: Footage, screen: ScreenMap) -> Array:
+    periods = [levels[:1] for levels in footage.fringes.periods]
+    if max(periods)[0] > 1:
         return np.zeros(3)
-    fractions = view.fractions[::4, ::4].reshape(-1, 2)
-    fractions = fractions[np.isfinite(fractions[:, 0])]
-    return screen.at(np.median(fractions, axis=0)[None])[0] if len(fractions) else np.zeros(3)
+    fractions = [
+        np.median(coarse_fraction([cycles], own)) for cycles, own in zip(footage.cycles.T, periods, strict=True)
+    ]
+    return screen.at(np.array([fractions]))[0]

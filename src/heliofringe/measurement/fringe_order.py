@@ -1,6 +1,6 @@
 """Unwrap fringes that repeat on the target: each patch spatially, its fringe order from the geometry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import cv2
@@ -9,10 +9,11 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.errors import InputError
-from heliofringe.fringes import decoding, temporal
+from heliofringe.fringes import temporal
 from heliofringe.fringes.decoding import Decoded
 from heliofringe.fringes.phase import circular_mean
 from heliofringe.fringes.spatial import connected_patches, unwrap_patch
+from heliofringe.fringes.unwrapping import refined
 from heliofringe.geometry.frames import unit
 from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.location import Location
@@ -31,19 +32,18 @@ class _Patch:
     cycles: Array  # (n, 2) of the coarsest level, continuous
     deviation: Array  # (2,) mean cycles from where the design would look
     beside_dark: Array  # (n,) next to an unlit part of the same facet
+    brightness: Array  # (n,)
 
 
-def unwrap_by_geometry(
-    capture: Capture, location: Location, pose: int, decoded: Decoded, screen: ScreenMap
-) -> tuple[View, list[str]]:
-    """The unwrapped view, and warnings about orders that the geometry does not settle."""
+def unwrap_by_geometry(capture: Capture, location: Location, pose: int, decoded: Decoded, screen: ScreenMap) -> View:
+    """The view warns of orders that the geometry does not settle."""
     fringes, place = capture.fringes, f"[[poses]] {pose + 1}"
     periods = np.array([fringes.periods[axis][0] for axis in range(2)])
     repeats = np.array([not temporal.is_absolute(fringes.periods[axis]) for axis in range(2)])
     phases = [
         decoded.cycles(axis)[0]
         if repeats[axis]
-        else temporal.coarse_fraction(decoded.cycles(axis), fringes.periods[axis]) * periods[axis]
+        else temporal.coarse_fraction(decoded.cycles(axis), decoded.periods(axis)) * periods[axis]
         for axis in range(2)
     ]
     patches = _patches(capture, location, pose, decoded, screen, phases, periods, repeats)
@@ -71,21 +71,10 @@ def unwrap_by_geometry(
             continue
         coarse[:, patch.rows, patch.columns] = ((patch.cycles + order) / periods).T
         valid[patch.rows, patch.columns] = True
-    fractions = []
-    for axis in range(2):
-        fraction, valid = _refine_within_patches(decoded, capture, axis, coarse[axis], valid)
-        fractions.append(fraction)
-    view = unwrapped_view(decoded, fractions, valid, screen, capture.target)
-    return view, [f"Pose {pose + 1}: {warning}." for warning in warnings]
-
-
-def _refine_within_patches(
-    decoded: Decoded, capture: Capture, axis: int, coarse: Array, valid: Array
-) -> tuple[Array, Array]:
-    if len(capture.fringes.periods[axis]) == 1:
-        return coarse, valid
     # The zeros round a patch would make its corners look like wrong orders.
-    return decoding.refine(decoded, capture.fringes, axis, np.where(valid, coarse, cv2.dilate(coarse, None)), valid)
+    unwrapped = refined(decoded, [np.where(valid, each, cv2.dilate(each, None)) for each in coarse], valid)
+    warnings = [*unwrapped.warnings, *(f"Pose {pose + 1}: {warning}." for warning in warnings)]
+    return unwrapped_view(decoded, replace(unwrapped, warnings=tuple(warnings)), screen, capture.target)
 
 
 def _patches(
@@ -122,7 +111,9 @@ def _patches(
             pixels = np.column_stack([columns[probes], rows[probes]]) + decoded.origin_px
             expected = screen.rough_fractions(_design_looks(capture, location.placement, pose, facet, pixels))
             deviation = np.mean(cycles[probes] - expected * periods, axis=0)
-            patches.append(_Patch(facet, rows, columns, cycles, deviation, beside_dark[mask]))
+            patches.append(
+                _Patch(facet, rows, columns, cycles, deviation, beside_dark[mask], decoded.brightness[rows, columns])
+            )
     return patches
 
 
@@ -150,7 +141,10 @@ def _common_order(
     cycles = np.concatenate([patch.cycles + order for patch, order in zip(patches, orders, strict=True)])
     border = cycles[np.concatenate([patch.beside_dark for patch in patches])]
     border = border[:: 1 + len(border) // 2000] if len(border) > 0.2 * np.sqrt(len(cycles)) else border[:0]
-    cycles = cycles[:: 1 + len(cycles) // 4000]
+    thin = np.s_[:: 1 + len(cycles) // 4000]
+    # A lit wall beside the target is the dimmer.
+    brightness = np.concatenate([patch.brightness for patch in patches])[thin]
+    cycles = cycles[thin][brightness > 0.6 * np.median(brightness)]
     tolerance = 0.02 * capture.target.size_m.min()
 
     def margin(shifted: Array) -> Array:

@@ -5,8 +5,8 @@ import numpy as np
 from heliofringe.errors import InputError
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.measurement.capture import BenchDistance, Capture
-from heliofringe.measurement.location import BY_HAND, Location
-from heliofringe.measurement.placement import fill_outlines
+from heliofringe.measurement.finding import BY_HAND
+from heliofringe.measurement.location import Location
 from heliofringe.measurement.view import View
 
 _GRID_ADVICE = "check rows, columns, facet_size_m, gap_m and the positions"
@@ -14,7 +14,7 @@ _FEWEST_PIXELS = 8  # across a facet
 
 
 def check_grid(capture: Capture, location: Location, views: list[View]) -> None:
-    """The described grid must hold the light, and its gaps must be where the images have them."""
+    """The described gaps must be where the images have them."""
     placement = location.placement
     facet_px = placement.facet_size_px.min()
     if facet_px < _FEWEST_PIXELS:
@@ -26,19 +26,15 @@ def check_grid(capture: Capture, location: Location, views: list[View]) -> None:
     for pose, (view, edges) in enumerate(zip(views, location.edges, strict=True)):
         where = f" in pose {pose + 1}" if len(views) > 1 else ""
         advice = _GRID_ADVICE + (", and that the camera stayed still" if len(views) > 1 else "")
-        expected = np.bincount(edges.line, edges.gap_expected)
-        absent = np.bincount(edges.line, edges.gap_expected & ~edges.found)
-        if np.any((expected >= 6) & (absent > 0.75 * expected)) or absent.sum() > 0.4 * expected.sum() + 3:
+        expected, absent = (np.bincount(edges.line, flags) for flags in (edges.gap_expected, edges.gap_absent))
+        # Two facets that are out of place may close their gap; a whole line of them does not.
+        whole = np.bincount(edges.line)
+        missing = (expected >= np.maximum(6, 0.55 * whole)) & (absent > 0.75 * expected)
+        if missing.any() or absent.sum() > 0.4 * expected.sum() + 3:
             cause = f"the images show no gaps between facets where the description puts them{where}; {advice}"
             raise InputError(cause, place="[heliostat]")
         if _hides_gaps(location, pose, view):
             raise InputError(f"dark lines cross the described facets{where}; {_GRID_ADVICE}", place="[heliostat]")
-        lit = view.decoded.usable
-        grown = placement.outlines(pose, -2.5 * location.blur_px - 0.01 * facet_px) - view.decoded.origin_px
-        outside = np.count_nonzero(lit & ~fill_outlines(grown, lit.shape)) / (np.count_nonzero(lit) + 1)
-        if outside > 0.015 and not capture.corners_given:
-            cause = f"{outside:.0%} of the lit pixels lie outside the described facets{where}; {advice}, {BY_HAND}"
-            raise InputError(cause, place="[heliostat]")
 
 
 def _hides_gaps(location: Location, pose: int, view: View) -> bool:

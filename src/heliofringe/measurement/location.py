@@ -6,17 +6,18 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
+from heliofringe.fringes.footage import Footage
 from heliofringe.geometry.grids import corners
-from heliofringe.measurement.adjustment import TILT, Adjusted, Freedom, adjust, adjust_to_points, moved
-from heliofringe.measurement.capture import BenchDistance, Capture
+from heliofringe.measurement.adjustment import Adjusted, Freedom, adjust, adjust_to_points, one_sigma_trials
+from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.edges import Edges, measure_edges
-from heliofringe.measurement.grid_search import search_grid
+from heliofringe.measurement.finding import BY_HAND, find_heliostat
+from heliofringe.measurement.layout import Layout, fit_layout
 from heliofringe.measurement.placement import Placement
 from heliofringe.measurement.view import View
 
-BY_HAND = "or give the heliostat's outer corners as [[poses]] corners_px"
 _HAND_STD_PX = 1.0
-_LARGEST_PLANE_TILT = 0.08  # beyond it, a wrong description is the likelier cause
+_FEWEST_STRETCHES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Location:
     blur_px: float
     scatter_px: float = 0.0  # of the edges about the fitted grid
     edges: tuple[Edges, ...] = ()  # by pose
+    layout: Layout | None = None
+    others_px: tuple[Array, ...] = ()  # outlines (facet, corner, 2) of the other heliostats that were found
 
     def rim_px(self) -> Array:
         """How far inside a facet's edges, along x and y, pixels are free of the next facet's light."""
@@ -40,62 +43,62 @@ class Location:
         """Standard uncertainty of the worst-known outer corner."""
         xy = corners(self.placement.heliostat.size_m)
         base = self.placement.plane_pixels(0, xy)
-        shifts = [trial.plane_pixels(0, xy) - base for trial in self.one_sigma_trials(capture)]
-        return float(np.sqrt(np.sum(np.square(shifts), axis=(0, 2)).max()))
-
-    def one_sigma_trials(self, capture: Capture) -> list[Placement]:
-        """Placements one standard deviation away, along each independent direction."""
-        spread = np.sqrt(np.diag(self.covariance))
-        free = np.flatnonzero(spread)
-        variances, directions = np.linalg.eigh(
-            (self.covariance / np.outer(spread, spread).clip(1e-300))[np.ix_(free, free)]
+        trials = one_sigma_trials(capture, self.placement, self.covariance)
+        return float(
+            np.sqrt(np.sum(np.square([trial.plane_pixels(0, xy) - base for trial in trials]), axis=(0, 2)).max())
         )
-        changes = np.zeros((len(free), len(spread)))
-        changes[:, free] = (directions * np.sqrt(variances.clip(0))).T * spread[free]
-        return [moved(capture, self.placement, change) for change in changes]
 
 
-def with_frame_corners(capture: Capture, views: list[View]) -> Capture:
+def with_frame_corners(capture: Capture, footages: list[Footage]) -> Capture:
     """Rectified images whose light reaches their border were cropped to the heliostat."""
     if not capture.camera.rectified or capture.corners_given:
         return capture
-    size = np.array(views[0].decoded.frame_shape[::-1])
-    lit = np.concatenate([view.lit_pixels(most=10**9) for view in views])
+    size = np.array(footages[0].frame_shape[::-1])
+    lit = np.concatenate([footage.lit_pixels(most=10**9) for footage in footages])
     if np.mean(np.any((lit < 1) | (lit > size - 2), axis=1)) < 0.1 / size.max():
         return capture
     outer = corners(size) * [1, -1] + (size - 1) / 2
     return replace(capture, poses=tuple(replace(pose, corners_px=outer) for pose in capture.poses))
 
 
-def locate_roughly(capture: Capture, guess: Placement, views: list[View]) -> Location:
-    """From the corners given by hand, or else from a search for the grid."""
+def locate_roughly(capture: Capture, guess: Placement, footages: list[Footage]) -> Location:
+    """From the corners given by hand, or else from a search for the facets' outlines."""
     outer = corners(capture.heliostat.size_m)
     if capture.corners_given:
         fitted = _fit_given_corners(capture, guess)
         return Location(fitted.placement, fitted.covariance, max(1.5, 0.006 * fitted.placement.facet_size_px.min()))
-    matrix, offset, precision_px = search_grid(guess, views, scale_known=capture.camera.focal_px is not None)
-    pixels = {pose: guess.plane_pixels(pose, outer @ matrix.T + offset) for pose in range(len(views))}
+    finding = find_heliostat(guess, footages, size_known=capture.camera.focal_px is not None)
+    pixels = {pose: finding.warped(guess.plane_pixels(pose, outer)) for pose in range(len(footages))}
+    precision_px = 0.6 + 0.6 * finding.lines.cell_px
     fitted = adjust_to_points(capture, guess, outer, pixels, precision_px / 3)
-    return Location(fitted.placement, fitted.covariance, precision_px)
+    return Location(fitted.placement, fitted.covariance, precision_px, others_px=tuple(finding.others_px))
 
 
 def refine(capture: Capture, location: Location, views: list[View], *, poses_known: bool, passes: int) -> Location:
-    """Fit to every gap and lit edge. Once the poses are known, only the camera and the plane's tilt are free."""
+    """Fit to every gap and lit edge. Once the poses are known, the camera and the facets' own places are free."""
     for _ in range(passes):
-        placement = location.placement
+        placement, layout = location.placement, None
         edges = tuple(measure_edges(placement, pose, view, location.blur_px) for pose, view in enumerate(views))
         counts = [np.count_nonzero(part.found) for part in edges]
-        if sum(counts) < 8 and not capture.corners_given:
+        if sum(counts) < _FEWEST_STRETCHES and not capture.corners_given:
             raise InputError(
                 f"no straight facet edges were found; check rows, columns and facet_size_m, {BY_HAND}",
                 place="[heliostat]",
             )
-        if poses_known:
-            fitted = _fit_with_or_without_tilt(capture, placement, edges)
-        else:
-            fitted = _fit_edges(capture, placement, edges, "poses")
-        blur_px = float(np.average([part.blur_px for part in edges], weights=np.add(counts, 1e-9)))
-        location = Location(fitted.placement, fitted.covariance, blur_px, fitted.scatter_px, edges)
+        if poses_known and sum(counts) >= _FEWEST_STRETCHES:
+            tilted = _fit_edges(capture, placement, edges, "tilt")
+            layout = fit_layout(capture, tilted, edges)
+            placement = replace(tilted.placement, plane_tilt=layout.plane_tilt, offsets=layout.offsets)
+        fitted = _fit_edges(capture, placement, edges, "camera" if poses_known else "poses")
+        location = replace(
+            location,
+            placement=fitted.placement,
+            covariance=fitted.covariance,
+            blur_px=float(np.average([part.blur_px for part in edges], weights=np.add(counts, 1e-9))),
+            scatter_px=fitted.scatter_px,
+            edges=edges,
+            layout=layout,
+        )
     return location
 
 
@@ -111,26 +114,6 @@ def _fit_given_corners(capture: Capture, guess: Placement) -> Adjusted:
                 place=f"[[poses]] {index + 1}, corners_px",
             )
     return fitted
-
-
-def _fit_with_or_without_tilt(capture: Capture, placement: Placement, edges: tuple[Edges, ...]) -> Adjusted:
-    """The plane's own tilt is kept only where the images prove it; else it would just add noise."""
-    if placement.rectified:
-        return _fit_edges(capture, placement, edges, "camera")
-    tilted = _fit_edges(capture, placement, edges, "tilt")
-    tilt, covariance = tilted.placement.plane_tilt, tilted.covariance[TILT, TILT]
-    # Perspective shows a tilt as a keystone; lens errors of a twentieth of a pixel would mimic one.
-    radius = placement.heliostat.size_m.max() / 2
-    keystone_px = (
-        radius**2 * placement.pixels_per_metre.max() / np.linalg.norm(placement.centre - placement.camera.position)
-    )
-    covariance = covariance + np.eye(2) * (0.05 / keystone_px) ** 2
-    determined = np.sqrt(np.trace(covariance)) < 0.02 and placement.heliostat.facet_count > 1
-    # At a tower the plane square to the normal is the default; on a bench nothing holds the facets to it.
-    proven = isinstance(capture.centre, BenchDistance) or tilt @ np.linalg.solve(covariance, tilt) > 12
-    if determined and proven and np.linalg.norm(tilt) < _LARGEST_PLANE_TILT:
-        return tilted
-    return _fit_edges(capture, replace(placement, plane_tilt=np.zeros(2)), edges, "camera")
 
 
 def _fit_edges(capture: Capture, placement: Placement, edges: tuple[Edges, ...], freedom: Freedom) -> Adjusted:

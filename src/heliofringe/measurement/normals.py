@@ -22,6 +22,7 @@ from heliofringe.measurement.sampling import Samples
 
 TOLERANCE = 1e-6  # rad
 _MOST_ITERATIONS = 60
+_LEAST_OVERLAP = 0.02  # of a facet; less is mostly blurred border, and says nothing of how well poses agree
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ def solve_normals(
     for iteration in range(1, _MOST_ITERATIONS + 1):
         slopes = np.zeros((*samples.valid.shape[:2], 2, samples.valid.shape[2]), np.float32)
         for pose, facet in np.argwhere(samples.valid.any(axis=2)):
-            slopes[pose, facet] = _facet_slopes(placement, samples, target, pose, facet)
+            slopes[pose, facet] = facet_slopes(placement, samples, target, pose, facet)
         offsets, disagreement = _align_poses(slopes, weights)
         slopes -= offsets[:, None, :, None].astype(np.float32)
         merged = np.einsum("pfac,pfc->fac", slopes, share)
@@ -75,7 +76,7 @@ def reference_normal(heliostat: Heliostat, normals: Array, seen: Array) -> Array
     return unit(np.mean(normals[seen] - heliostat.design_normals[seen], axis=0) * [1, 1, 0] + [0, 0, 1])
 
 
-def _facet_slopes(placement: Placement, samples: Samples, target: Target, pose: int, facet: int) -> Array:
+def facet_slopes(placement: Placement, samples: Samples, target: Target, pose: int, facet: int) -> Array:
     """(2, cell) slopes in the facet's present frame."""
     origin, frame = placement.facet_pose(pose, facet)
     # Single precision is ample once the origin is on the facet, and twice as fast.
@@ -114,7 +115,7 @@ def _align_poses(slopes: Array, weights: Array) -> tuple[Array, Array]:
     offsets = np.zeros((poses, 2))
     offsets[1:] = np.linalg.solve(links[1:, 1:], (incidence.T @ sums.sum(axis=1))[1:])
     left = sums / np.maximum(cells, 1)[..., None] - (incidence @ offsets)[:, None]
-    total = np.where(cells.any(axis=0), cells.sum(axis=0), np.nan)
+    total = np.where(cells.sum(axis=0) >= _LEAST_OVERLAP * weights.shape[2], cells.sum(axis=0), np.nan)
     return offsets, np.sqrt(np.sum(cells * np.sum(left**2, axis=2), axis=0) / total)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from heliofringe.arrays import Array
@@ -9,13 +10,14 @@ from heliofringe.errors import InputError
 from heliofringe.geometry.grids import cell_centres, corners
 from heliofringe.measurement.adjustment import adjust_to_points
 from heliofringe.measurement.capture import Capture
+from heliofringe.measurement.finding import BY_HAND
 from heliofringe.measurement.fringe_order import design_looks
-from heliofringe.measurement.location import BY_HAND, Location
-from heliofringe.measurement.placement import Placement
+from heliofringe.measurement.location import Location
+from heliofringe.measurement.placement import fill_outlines
 from heliofringe.measurement.view import View
 
 _PROBES = 40  # across a facet
-_SPECK = 0.001  # of a facet's area
+_SPECK, _MOST_UNPLACED = 0.001, 0.5  # of a facet's area
 
 
 def renumbered(capture: Capture, location: Location, views: list[View]) -> Location | None:
@@ -23,7 +25,7 @@ def renumbered(capture: Capture, location: Location, views: list[View]) -> Locat
     if capture.corners_given:
         return None
     placement = location.placement
-    shift = np.array([_shift_along(capture, placement, views, axis) for axis in range(2)])
+    shift = np.array([_shift_along(capture, location, views, axis) for axis in range(2)])
     if not shift.any():
         return None
     outer = corners(placement.heliostat.size_m)
@@ -32,13 +34,14 @@ def renumbered(capture: Capture, location: Location, views: list[View]) -> Locat
     return replace(location, placement=adjust_to_points(capture, designed, outer, pixels, 0.3).placement)
 
 
-def _shift_along(capture: Capture, placement: Placement, views: list[View], axis: int) -> float:
-    heliostat = placement.heliostat
+def _shift_along(capture: Capture, location: Location, views: list[View], axis: int) -> float:
+    placement, heliostat = location.placement, capture.heliostat
     lines = [heliostat.column_x_m, heliostat.row_y_m[::-1]]
     centres, count = lines[axis], len(lines[axis])
     if count == 1 or np.ptp(np.diff(centres)) > 0.02 * heliostat.facet_size_m[axis]:
         return 0.0  # an uneven grid fits in one place only
     pitch = float(np.diff(centres).mean())
+    usable = [view.decoded.usable for view in views]
     probes = cell_centres(heliostat.facet_size_m * 0.94, _PROBES, _PROBES).reshape(-1, 2)
 
     def facets_of(line: int) -> tuple[Array, Array]:
@@ -47,11 +50,30 @@ def _shift_along(capture: Capture, placement: Placement, views: list[View], axis
         middles = np.column_stack(pair[:: 1 - 2 * axis])[:, None]
         return np.broadcast_to(middles, (len(middles), len(probes), 2)), middles + probes
 
-    def lit(line: int) -> bool:
-        """Whether any pose shows steady fringes there."""
+    def light(line: int, masks: list[Array]) -> Array:
+        """(facet, probe) whether any pose's mask holds there."""
         xy = facets_of(line)[1]
-        shown = (view.sample(view.decoded.usable, placement.plane_pixels(pose, xy)) for pose, view in enumerate(views))
-        return max(int(np.count_nonzero(part)) for part in shown) > max(3, _SPECK * len(probes))
+        shown = [view.sample(masks[pose], placement.plane_pixels(pose, xy)) for pose, view in enumerate(views)]
+        return np.any(shown, axis=0)
+
+    def lit(line: int) -> bool:
+        """Whether steady fringes show there. The search has placed all but specks, so more is a neighbour's."""
+        if 0 <= line < count:
+            return bool(light(line, usable).sum() > max(3, _SPECK * len(probes)))
+        masks = [mask & ~_neighbours(location, view) for mask, view in zip(usable, views, strict=True)]
+        return bool(max(3, _SPECK * len(probes)) < light(line, masks).sum() < _MOST_UNPLACED * len(probes))
+
+    def hidden_below(line: int) -> bool:
+        """Whether this row's lower rim is dark all along, though it looks at the target: something stands in front."""
+        lowest = probes[:, 1] < -0.35 * heliostat.facet_size_m[1]
+        return axis == 1 and light(line, usable)[:, lowest].mean() < 0.25 * min(
+            should_be_lit(line), light(line, usable).mean() * 2
+        )
+
+    def framed(line: int) -> float:
+        """The share of a row that lies in the frame. One that hides below is likelier than one that the frame cuts."""
+        pixels = placement.plane_pixels(0, facets_of(line)[1])
+        return axis * float(np.mean(np.all((pixels >= 0) & (pixels < views[0].decoded.frame_shape[::-1]), axis=-1)))
 
     def should_be_lit(line: int) -> float:
         middles, xy = (part[:, ::7].reshape(-1, 2) for part in facets_of(line))
@@ -66,6 +88,8 @@ def _shift_along(capture: Capture, placement: Placement, views: list[View], axis
         return pitch * shifts[0] if shifts else 0.0
     # A dark line is explained if a facet there would look past the target.
     surprise = {line: should_be_lit(line) for line in range(shifts[0], shifts[-1] + count) if line not in showing}
+    if hidden_below(showing[0]) or framed(shifts[0]) > 0.95 > 0.7 > framed(shifts[-1] + count - 1):
+        surprise = {line: cost * (line > showing[0]) for line, cost in surprise.items()}
     costs = sorted((sum(surprise.get(shift + line, 0.0) for line in range(count)), shift) for shift in shifts)
     if costs[1][0] - costs[0][0] > 0.3 and costs[0][0] < 0.2 * (count - len(showing)):
         return pitch * costs[0][1]
@@ -74,4 +98,12 @@ def _shift_along(capture: Capture, placement: Placement, views: list[View], axis
         f"only {len(showing)} of the {count} {name} show fringes, and the images do not tell which ones; "
         f"correct `{name}`, add a pose that lights the rest, {BY_HAND}",
         place="[heliostat]",
+    )
+
+
+def _neighbours(location: Location, view: View) -> Array:
+    shape = view.decoded.lit.shape
+    masks = [fill_outlines(outlines - view.decoded.origin_px, shape) for outlines in location.others_px]
+    return cv2.dilate(np.any([np.zeros(shape, bool), *masks], axis=0).view(np.uint8), np.ones((9, 9), np.uint8)).view(
+        bool
     )

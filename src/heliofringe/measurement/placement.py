@@ -27,6 +27,16 @@ class Placement:
     roll: float = 0.0
     scale: float = 1.0
     rectified: bool = False
+    offsets: Array | None = None  # (facet, 3) by which the facets lie out of their described places
+    image_shifts: Array | None = None  # (pose, 2) px; a camera that shakes has another mean aim in each pose
+    shake_std_px: Array | None = None  # (pose,) how large those may be
+
+    @property
+    def facet_offsets(self) -> Array:
+        return np.zeros((self.heliostat.facet_count, 3)) if self.offsets is None else self.offsets
+
+    def image_shift(self, pose: int) -> Array:
+        return np.zeros(2) if self.image_shifts is None else self.image_shifts[pose]
 
     @cached_property
     def frames(self) -> Array:
@@ -45,14 +55,14 @@ class Placement:
     @cached_property
     def facet_centres(self) -> Array:
         xy = self.heliostat.facet_centres_m[:, :2] * self.scale
-        return np.column_stack([xy, xy @ self.plane_tilt])
+        return np.column_stack([xy, xy @ self.plane_tilt]) + self.facet_offsets
 
     def project(self, pose: int, points: Array) -> Array:
         """Pixels (..., 2) of site points (..., 3) on or near the mirror."""
         if self.rectified:
             xy = self._crossing(pose, points - self.camera.position, np.zeros(2))
             points = self.centre + xy @ self._square_on.T
-        return self.camera.project(points)
+        return self.camera.project(points) + self.image_shift(pose)
 
     @cached_property
     def _square_on(self) -> Array:
@@ -93,7 +103,7 @@ class Placement:
 
     def plane_hits(self, pose: int, pixels: Array) -> Array:
         """The inverse of `plane_pixels`."""
-        rays = self.camera.rays(pixels)
+        rays = self.camera.rays(pixels - self.image_shift(pose))
         if not self.rectified:
             return self._crossing(pose, rays, self.plane_tilt) / self.scale
         axis, start = self.camera.frame[:, 2], self.camera.position - self.centre
@@ -124,3 +134,11 @@ def fill_outlines(outlines: Array, shape: tuple[int, ...]) -> Array:
     for outline in outlines:
         cv2.fillPoly(mask, [np.rint(outline * 16).astype(np.int32)], 1, shift=4)
     return mask.view(bool)
+
+
+def facet_labels(outlines: Array, shape: tuple[int, ...]) -> Array:
+    """Which of the `outlines` (facet, corner, 2) each pixel lies in; -1 for none."""
+    labels = np.full(shape, -1, np.int16)
+    for facet, outline in enumerate(outlines):
+        cv2.fillPoly(labels, [np.rint(outline).astype(np.int32)], facet)
+    return labels

@@ -57,6 +57,11 @@ class Measurement:
         return bool(self.provenance.get("simulated", False))
 
     @property
+    def night(self) -> dict[str, Any]:
+        """What the frames showed of the wind and the light; empty for an import, or a file that does not say."""
+        return dict(self.provenance.get("night", {}))
+
+    @property
     def seen(self) -> Array:
         return np.isfinite(self.canting_normals[:, 0])
 

@@ -9,7 +9,6 @@ from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.target import Target
 from heliofringe.measurement.location import Location
 from heliofringe.measurement.view import View
 from heliofringe.workers import Workers
@@ -26,6 +25,7 @@ class Samples:
     looks: Array  # (pose, facet, 3, cell) target coordinates (u, v, w)
     valid: Array  # (pose, facet, cell)
     touched: Array  # (facet, cell) within one resolution element of a valid cell, and lit
+    beyond_map: Array  # (pose, facet, cell) metres by which the look lies outside the screen map's calibrated part
 
     @property
     def seen(self) -> Array:
@@ -48,6 +48,7 @@ def sample_facets(
 
     shape = (len(views), heliostat.facet_count)
     rays, looks = np.zeros((2, *shape, 3, spfs * spfs), np.float32)
+    beyond_map = np.zeros((*shape, spfs * spfs), np.float32)
     valid, touched = np.zeros((2, *shape, spfs * spfs), bool)
     fractions = [_cell_averaged(_without_blurred_borders(view, location.blur_px), box_px) for view in views]
 
@@ -61,29 +62,27 @@ def sample_facets(
         rays[index] = unit(points - placement.camera.position).reshape(-1, 3).T
         looks[index] = screen(seen[..., 0], seen[..., 1]).reshape(-1, 3).T
         valid[index] = good.ravel()
+        if screen.calibrated is not None:
+            beyond_map[index] = (screen.beyond_m(seen) * good).ravel()
         lit = views[pose].sample(views[pose].decoded.lit, pixels)
         touched[index] = (good | (cv2.dilate(good.view(np.uint8), footprint) & lit).view(bool)).ravel()
 
     for _ in workers.map(sample, np.ndindex(shape)):
         pass
     enough = valid.any(axis=0).mean(axis=1, keepdims=True) >= _LEAST_SEEN
-    return Samples(xy.reshape(-1, 2), rays, looks, valid & enough, touched.any(axis=0) & enough)
-
-
-def off_target_share(samples: Samples, pose: int, target: Target) -> float:
-    looks = np.moveaxis(samples.looks[pose], 1, 2)[samples.valid[pose]]
-    return float(np.mean(target.margin(looks) < -0.02 * target.size_m.min())) if len(looks) else 0.0
+    return Samples(xy.reshape(-1, 2), rays, looks, valid & enough, touched.any(axis=0) & enough, beyond_map)
 
 
 def _without_blurred_borders(view: View, blur_px: float) -> Array:
-    """Where the light ends, a pixel's phase belongs to its lit half, not to its centre."""
-    assert view.fractions is not None
+    """Where the light ends, a pixel's phase belongs to its lit half; where the target ends, in part to a wall."""
+    assert view.fractions is not None and view.beside_target is not None
     decoded = view.decoded
     window = np.ones((2 * int(np.ceil(2 * blur_px)) + 1,) * 2, np.uint8)
     beside_dark = cv2.erode(decoded.lit.view(np.uint8), window) == 0
     dimmed = decoded.brightness < 0.8 * cv2.dilate(decoded.brightness, window)
+    beside_wall = cv2.dilate(view.beside_target.view(np.uint8), window).view(bool)
     fractions = view.fractions.copy()
-    fractions.view(np.complex64)[..., 0][beside_dark & dimmed] = complex(np.nan, np.nan)
+    fractions.view(np.complex64)[..., 0][beside_dark & dimmed | beside_wall] = complex(np.nan, np.nan)
     return fractions
 
 

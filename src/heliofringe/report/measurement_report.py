@@ -3,20 +3,23 @@
 import numpy as np
 
 from heliofringe.formats.summaries import measurement_summary
-from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.measurement.diagnostics import Diagnostics
 from heliofringe.measurement.result import Measurement
 from heliofringe.report import capture_figures, mirror_figures
 from heliofringe.report.page import Findings, Section, Table, number, to_png
-from heliofringe.report.verdicts import measurement_verdict
+from heliofringe.report.verdicts import measurement_verdict, night_text
 from heliofringe.workers import Workers
 
 _SOURCES = {
     "noise": "pixel noise",
     "location": "locating the facets",
+    "layout": "facets out of place",
+    "lens": "the lens's calibration",
     "unseen": "the unseen share",
-    "phase": "flicker and gamma",
+    "phase": "flicker, gamma and uneven steps",
+    "wind": "what is left of the wind",
     "screen": "the screen map",
+    "relief": "the target's relief",
     "poses": "disagreement between poses",
     "survey": "the survey",
 }
@@ -70,10 +73,12 @@ def measurement_findings(measurement: Measurement, diagnostics: Diagnostics, wor
                 coverage,
                 _budget_table(measurement),
             ),
+            Section("The night", night_text(measurement.night)),
             Section("Facets", table=facet_table(measurement)),
             Section(
                 "Where each facet looks",
-                "The target points that each facet showed the camera. Azimuth is clockwise from north.",
+                "The target points that each facet showed the camera. Azimuth is clockwise from north. Sway is the "
+                "mirror's turn from frame to frame and shake the image's shift, as an RMS for each axis.",
                 looks,
                 _pose_table(measurement),
             ),
@@ -99,9 +104,12 @@ def _budget_table(measurement: Measurement) -> Table:
 
 
 def _pose_table(measurement: Measurement) -> Table:
-    angles = map(azimuth_elevation_deg, measurement.pose_normals)
-    rows = [[str(pose), *(number(angle, 4) for angle in pair)] for pose, pair in enumerate(angles, start=1)]
-    return Table(["pose", "azimuth (°)", "elevation (°)"], rows)
+    poses = measurement_summary(measurement)["poses"]
+    digits = {"azimuth_deg": 4, "elevation_deg": 4, "sway_mrad": 3, "shake_px": 2}
+    rows = [
+        [str(count), *(number(pose[key], each) for key, each in digits.items())] for count, pose in enumerate(poses, 1)
+    ]
+    return Table(["pose", "azimuth (°)", "elevation (°)", "sway (mrad)", "shake (px)"], rows)
 
 
 def facet_table(measurement: Measurement) -> Table:

@@ -1,5 +1,7 @@
 """Each result in a sentence or two, for the top of the report and for the terminal."""
 
+from typing import Any
+
 import numpy as np
 
 from heliofringe.flux.comparison import Comparison
@@ -7,6 +9,8 @@ from heliofringe.flux.maps import FluxMap
 from heliofringe.flux.spots import Spot
 from heliofringe.formats.summaries import comparison_summary, measurement_summary
 from heliofringe.measurement.result import Measurement
+
+_SOME_SWAY_MRAD = 0.005  # less would print as zero
 
 
 def measurement_verdict(measurement: Measurement) -> list[str]:
@@ -31,7 +35,25 @@ def measurement_verdict(measurement: Measurement) -> list[str]:
     sentences.append(
         f"The facets' own shapes depart from the design by {summary['slope_error_mrad']:.2f} mrad of slope."
     )
+    if summary.get("sway_mrad", 0) >= _SOME_SWAY_MRAD or summary.get("shake_px", 0) > 0:
+        sentences.append(
+            f"A sway of {summary['sway_mrad']:.2f} mrad and a shake of {summary['shake_px']:.1f} px were undone."
+        )
     return [" ".join(sentences)]
+
+
+def night_text(night: dict[str, Any]) -> str:
+    sway, shake = max(night["sway_mrad"]), max(night["shake_px"])
+    sentences = [
+        f"The mirror swayed by up to {sway:.2f} mrad RMS." if sway >= _SOME_SWAY_MRAD else "The mirror stood still.",
+        f"The image shook by up to {shake:.1f} px RMS." if shake else "The camera stood still.",
+        f"The fringes show a gamma of {night['gamma']:.1f}.",
+    ]
+    if count := night["other_heliostats"]:
+        sentences.append(f"The light of {count} other heliostat{'s' * (count > 1)} was left out.")
+    if offset := night["facet_offset_rms_m"]:
+        sentences.append(f"The facets lie about {1e3 * offset:.0f} mm RMS from their described places.")
+    return " ".join(sentences)
 
 
 def flux_verdict(flux: FluxMap) -> list[str]:
