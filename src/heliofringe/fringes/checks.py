@@ -17,9 +17,9 @@ from heliofringe.fringes.sway import Slips
 _SOUND = 0.08
 _LATE_FRAME = 0.45
 # Natural logs of the odds against wind.
-_CERTAIN, _LIKELY = 10.0, 5.0
+_CERTAIN, _LIKELY = 10.0, 6.0
 # In cycles, RMS. Beyond it, a level's mean pointing may differ from the coarser one's by half a fringe.
-MOST_SLIP = 0.19
+MOST_SLIP = 0.21
 _MOST_SWAY = 0.05  # of the projected image; the target's edge then sweeps over much of the mirror
 _MOST_NOISE_GAIN = 12.0  # from steps that the wind has bunched together
 _BREEZE = 0.2  # of a step, RMS; it never moves a frame to the next one
@@ -60,26 +60,31 @@ def _judge_order(footage: Footage, fit: FrameFit, verdict: Verdict, index: int) 
     (axis, level), periods = fringes.sequences[index], slips.periods[index]
     # The coarser levels still tell a sway at which this one's slips wrap round.
     coarser = others & (slips.periods < periods / 2)
-    proven = (np.sqrt(np.maximum(slips.squares - 9 * slips.variance, 0)) / slips.periods)[coarser]
-    if len(proven) > 1 and proven.min() * periods > MOST_SLIP / 2 and np.median(proven) * periods > 1.5 * MOST_SLIP:
-        return _without_windy(footage, verdict, index, float(np.median(proven)))
+    shown = (np.sqrt(slips.squares) / slips.periods)[coarser]
+    windy = slips.squares[index] > (MOST_SLIP / 2) ** 2 or fit.misfit[index] > _SOUND
+    if (
+        windy
+        and len(shown) > 1
+        and shown.min() * periods > 0.75 * MOST_SLIP
+        and np.median(shown) * periods > 1.5 * MOST_SLIP
+    ):
+        return _without_windy(footage, verdict, index, float(np.median(shown)))
 
     name, expected = footage.name(axis, level), slips.sway(others) * periods
-    shown, ordered = _in_shown_order(slips, index)
-    # Any slips can be made small by relabelling enough frames, so each one beyond a swap of two costs.
-    relabelled = fringes.steps - np.bincount((shown - np.arange(fringes.steps)) % fringes.steps).max()
-    odds = ordered.evidence(verdict.sound) - slips.evidence(verdict.sound)
-    odds -= max(relabelled * np.log(2 * fringes.steps) - 2 * np.log(8), 0)
-    certain = odds > _CERTAIN and expected < _BREEZE / fringes.steps
+    (swap_odds, ordered), (repeat_odds, repeated) = (
+        _relabelled(slips, verdict.sound, index, steps) for steps in _other_orders(slips.cycles[index])
+    )
+    certain = max(swap_odds, repeat_odds) > _CERTAIN and expected < _BREEZE / fringes.steps
     if certain or _is_spoilt(fit, slips, others, index):
         dispensable = 0 < level < len(fringes.periods[axis]) - 1 and fringes.periods[axis][0] <= 1
-        if not dispensable or fit.misfit[index] > _LATE_FRAME or (certain and len(set(shown)) == len(shown)):
+        if not dispensable or fit.misfit[index] > _LATE_FRAME or swap_odds > max(_CERTAIN, repeat_odds - 1):
             raise InputError(_fault(fit.misfit[index], expected), file=name)
         return verdict.without(index, f"A frame among {name} was taken before its pattern had settled")
     # A gust in one frame looks like a repeat far more often than gusts in two look like a swap.
-    if odds > (_LIKELY if len(set(shown)) == len(shown) else _CERTAIN):
+    swapped = swap_odds > (_LIKELY / 2 if slips.squares[index] > MOST_SLIP**2 else _LIKELY)
+    if swapped or repeat_odds > _CERTAIN:
         warning = f"Frames among {name} seem repeated or out of order; each was used for the step that it shows."
-        return Verdict(verdict.sound, ordered, (*verdict.warnings, warning))
+        return Verdict(verdict.sound, ordered if swapped else repeated, (*verdict.warnings, warning))
     return verdict
 
 
@@ -95,15 +100,23 @@ def _without_windy(footage: Footage, verdict: Verdict, index: int, sway: float) 
     return verdict.without(index, f"The wind moved the fringes in {footage.name(axis, level)} too far")
 
 
-def _in_shown_order(slips: Slips, index: int) -> tuple[Array, Slips]:
-    """The planned step that each frame is nearest to, and the slips from those."""
-    steps = slips.cycles.shape[1]
-    angles = slips.cycles[index] + np.arange(steps) / steps
-    common = circular_mean(steps * angles)[0] / steps
-    shown = np.rint((angles - common) * steps).astype(int) % steps
-    cycles, left = slips.cycles.copy(), wrap(angles - common - shown / steps)
+def _other_orders(slips: Array) -> tuple[Array, Array]:
+    """The step that each frame shows: if every step is shown once, and if each frame shows the nearest."""
+    count = len(slips)
+    angles = (slips + np.arange(count) / count) % 1
+    return angles.argsort().argsort(), np.rint(angles * count - circular_mean(count * angles)[0]).astype(int) % count
+
+
+def _relabelled(slips: Slips, sound: Array, index: int, steps: Array) -> tuple[float, Slips]:
+    """The log of the odds that a sequence's frames show these `steps` and not the planned ones, and the slips then."""
+    count, cycles = len(steps), slips.cycles.copy()
+    left = cycles[index] + (np.arange(count) - steps) / count
+    left = wrap(left - circular_mean(left)[0])
     cycles[index] = left - left.mean()
-    return shown, replace(slips, cycles=cycles)
+    other = replace(slips, cycles=cycles)
+    # Any slips can be made small by relabelling enough frames, so each one beyond a swap of two in four costs.
+    changed = count - np.bincount((steps - np.arange(count)) % count).max()
+    return other.evidence(sound) - slips.evidence(sound) - max(changed * np.log(2 * count) - 2 * np.log(8), 0), other
 
 
 def _is_spoilt(fit: FrameFit, slips: Slips, others: Array, index: int) -> bool:
@@ -148,7 +161,7 @@ def level_offset(
     offset, agreement = circular_mean(disagreement)
     if washed_out and agreement < 0.7:
         return None
-    by_wind = 0.08 + 3.5 * slip * np.sqrt(2 / steps)
+    by_wind = 0.08 + 5 * slip * np.sqrt(2 / steps)
     # A lasting gust may also do it. Frames that start at another step lead by whole steps.
     by_gust = abs(offset) < 0.2 and abs(wrap(np.array(offset * steps))) > 0.04 * steps
     if agreement < 0.7 or (abs(offset) > min(by_wind, 0.42) and not by_gust):

@@ -7,17 +7,19 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
+from heliofringe.fringes import shake
 from heliofringe.fringes.checks import Verdict, judge_frames
 from heliofringe.fringes.counts import Counts
-from heliofringe.fringes.fitting import FrameFit, fit_frames
+from heliofringe.fringes.fitting import ROUGH_PX, FrameFit, fit_frames
 from heliofringe.fringes.footage import Footage, OnFrames
-from heliofringe.fringes.model import GAIN, SLIP
+from heliofringe.fringes.model import GAIN, SHIFT, SLIP
 from heliofringe.fringes.probes import Probes, places_of, take_probes
 from heliofringe.fringes.sequence import Sequence, decode_sequence
-from heliofringe.fringes.sway import Movement, movement
+from heliofringe.fringes.sway import Movement, Slips, movement
 from heliofringe.workers import SERIAL, Workers
 
 _SEQUENCES_AT_ONCE = 4  # each holds its maps in memory
+_WELL_FITTED = 0.03  # misfit beyond twice the other sequences'
 _MEAN_CHANGE = 0.1  # of a pixel's mean; one frame in four that misses the target changes it by a quarter
 _SLIP_THAT_SHOWS = 0.05  # rad; from here on, a level's mean is a poorer picture of the mirror than a coarser one's
 
@@ -75,8 +77,7 @@ def decode(
     fringes, counts = footage.fringes, Counts(footage, full_scale, workers)
     region = np.ones_like(footage.lit) if region is None else region
     try:
-        probes = take_probes(footage, counts, region & footage.lit)
-        fit = fit_frames(probes, fringes)
+        probes, fit = _fitted(footage, counts, region & footage.lit)
         verdict = judge_frames(footage, fit, probes.evenly_lit)
     except InputError as error:
         for sequence in fringes.sequences:
@@ -84,6 +85,23 @@ def decode(
                 on_frames(footage.names(*sequence), counts.raw(sequence))
         raise
     return _decoded(footage, counts, region, probes, fit, verdict, workers)
+
+
+def _fitted(footage: Footage, counts: Counts, region: Array) -> tuple[Probes, FrameFit]:
+    """A frame whose shift was matched wrongly leaves a misfit, or is dragged away. Other detail may match better."""
+    trials: list[tuple[Probes, FrameFit]] = []
+    for rims in shake.RIM_WEIGHTS:
+        probes = take_probes(footage, counts, region, rims)
+        if any(np.abs(probes.rough_shifts - earlier.rough_shifts).max() < 1 for earlier, _ in trials):
+            continue
+        fit = fit_frames(probes, footage.fringes)
+        trials.append((probes, fit))
+        dragged = np.abs(fit.model.terms[..., SHIFT] - probes.rough_shifts).max() > 0.99 * ROUGH_PX
+        if not probes.rough_shifts.any() or not (
+            dragged or fit.misfit.max() > 2 * np.median(fit.misfit).clip(0) + _WELL_FITTED
+        ):
+            break
+    return min(trials, key=lambda trial: trial[1].misfit.sum())
 
 
 def _decoded(
@@ -94,7 +112,7 @@ def _decoded(
     # The coarsest come first: the others' means are compared with theirs.
     order = sorted(np.flatnonzero(verdict.sound).tolist(), key=lambda index: fringes.sequences[index][1])
     weights = 1 / (fit.model.terms[..., SLIP].var(axis=1) + _SLIP_THAT_SHOWS**2) * verdict.sound
-    sway = verdict.slips.sway(verdict.sound)
+    sway = Slips.of(fit, fringes).sway(verdict.sound)  # before any frames were put in order, which may be wrong
 
     def decode_one(index: int) -> Sequence:
         return decode_sequence(footage, counts, fringes.sequences[index], fit.model.of(index), places)

@@ -33,7 +33,9 @@ _MOST_BANDS = 2  # a ripple and its strongest overtone
 _SHARED_ERRORS = 4.0  # pixels count as this many times fewer, since what the model omits is no white noise
 _SWAY = 0.015  # of the projected image: 1 mrad at 60 m, the most to expect
 _SLOPES_MATTER = 0.04  # rad of slip, RMS; a keystone then makes it slope by a thousandth
+ROUGH_PX = 0.9  # the most by which a rightly matched rough shift is off
 _FEW_PERIODS = 3
+_FALLOFF = 2.5  # how a projector's light bends down towards the image's edges
 _GLOW_MATTERS = 0.015  # RMS change of contrast; the lamp's uneven part is a tenth of it
 # A kind of term is kept if it is three times its uncertainty, and more than this, which would not show in canting.
 _PROVEN = 9.0
@@ -73,10 +75,13 @@ def fit_frames(probes: Probes, fringes: Fringes) -> FrameFit:
     for _ in range(_MOST_ROUNDS):
         model, chosen = following, _terms_that_matter(following)
         found = equations(model, probes, chosen, doubt_px)
-        terms, std = _solved(model, found, chosen, _prior(model, fringes, set()))
+        terms, std = _solved(model, found, chosen, _prior(model, fringes, set()), probes.rough_shifts)
         change, following = np.abs(terms - model.terms).mean(axis=1), FrameModel(terms, model.bands)
         doubt_px = max(0.05, float(change[:, SHIFT].mean()))
-        moving = max(change[:, : SHIFT.start].max(), change[:, SHIFT].max() / 5, change[:, OVERTONES].max()) > _SETTLED
+        # A shift of five pixels does what a radian does, and slopes and glows act through places below a half.
+        change[:, SHIFT] /= 5
+        change[:, GAIN_SLOPE.start : BANDS.start] /= 5
+        moving = change.max() > _SETTLED or change[:, BANDS].max(initial=0) > _NEGLIGIBLE["bands"]
         if moving or len(_terms_that_matter(following)) > len(chosen):
             continue
         band = find_band(found.gain_errors.reshape(-1, len(probes.even)), probes.pixels.xy)
@@ -84,8 +89,15 @@ def fit_frames(probes: Probes, fringes: Fringes) -> FrameFit:
             break
         following = FrameModel(np.pad(terms, [(0, 0), (0, 0), (0, 2)]), np.vstack([model.bands, band]))
     absent = {kind for kind, part in _TERMS.items() if not _proven(terms[..., part], std[..., part], kind)}
-    terms, std = _solved(model, found, chosen, _prior(model, fringes, absent))
+    terms, std = _solved(
+        model, found, chosen, _prior(model, fringes, absent), probes.rough_shifts * ("shift" not in absent)
+    )
     return FrameFit(FrameModel(terms, model.bands), std, found.misfit, found.amplitude)
+
+
+def is_guided(fringes: Fringes) -> Array:
+    """(sequence,) coarse levels with too little of a fringe in view to tell a frame's terms apart on their own."""
+    return (fringes.sequence_periods < _FEW_PERIODS) & ~np.isin(np.arange(len(fringes.sequences)), fringes.finest)
 
 
 def _terms_that_matter(model: FrameModel) -> Array:
@@ -107,19 +119,23 @@ def _proven(values: Array, std: Array, kind: str) -> bool:
     return bool(np.any((squares > _PROVEN * variances) & (squares > _NEGLIGIBLE[kind] ** 2)))
 
 
-def _solved(model: FrameModel, found: Equations, chosen: Array, prior: Array) -> tuple[Array, Array]:
-    """The most probable terms, and their standard uncertainties."""
+def _solved(model: FrameModel, found: Equations, chosen: Array, prior: Array, shifts: Array) -> tuple[Array, Array]:
+    """The most probable terms, and their standard uncertainties. The prior is centred on these `shifts`."""
+    expected = np.zeros_like(model.terms)
+    expected[..., SHIFT] = shifts
     prior, size = prior[chosen], len(found.pull)
     covariance = np.einsum("tij,tu->itju", prior, np.eye(len(chosen))).reshape(size, size)
     information = found.information / _SHARED_ERRORS
     # In this form a prior may hold a term at zero, or tie terms together.
     posterior = np.linalg.solve(np.eye(size) + covariance @ information, covariance)
-    solution = posterior @ (found.pull / _SHARED_ERRORS + information @ model.terms[..., chosen].ravel())
+    solution = posterior @ (found.pull / _SHARED_ERRORS + information @ (model.terms - expected)[..., chosen].ravel())
     terms, std = np.zeros((2, *model.terms.shape))
     free = prior.any(axis=(1, 2))
     terms[..., chosen] = solution.reshape(*terms.shape[:2], -1) * free
     std[..., chosen] = np.sqrt(posterior.diagonal().clip(0)).reshape(*terms.shape[:2], -1) * free
-    return terms, std
+    # The target's edge, which moves with the wind, could drag a shift much further.
+    terms[..., SHIFT] = terms[..., SHIFT].clip(-ROUGH_PX, ROUGH_PX)
+    return terms + expected, std
 
 
 def _prior(model: FrameModel, fringes: Fringes, absent: set[str]) -> Array:
@@ -129,25 +145,28 @@ def _prior(model: FrameModel, fringes: Fringes, absent: set[str]) -> Array:
     together = np.kron(np.eye(sequences), np.ones((steps, steps)))
     among_all, within_sequence = own - common / len(own), own - together / steps
     periods, finest = fringes.sequence_periods, fringes.finest
-    # A coarse level may have too little of a fringe in view to tell these terms apart, so the finest set its scale.
-    guided = (periods < _FEW_PERIODS) & ~np.isin(np.arange(sequences), finest)
+    guided = is_guided(fringes)
 
     def covariance(part: int, wide: float, least: float, scale: Array | float = 1.0) -> Array:
+        """A guided level is expected to vary as the finest do."""
         shown = np.sqrt(np.mean((model.terms[..., part].std(axis=1) / scale)[finest] ** 2))
-        return np.diag(np.repeat(scale * np.where(guided, np.hypot(least, 1.5 * shown), wide), steps) ** 2)
+        return np.diag(np.repeat(scale * np.where(guided, np.hypot(least, 1.2 * shown), wide), steps) ** 2)
 
     slip = within_sequence @ covariance(SLIP, _SWAY, _SWAY / 8, 2 * np.pi * periods).clip(0, 1) * ("slip" not in absent)
     contrast = within_sequence @ covariance(CONTRAST, 0.05, 0.005) * ("contrast" not in absent)
+    sway = np.mean(model.terms[finest, :, SLIP].std(axis=1) / (2 * np.pi * periods[finest]))
     prior = np.zeros((count, *own.shape))
     prior[GAIN] = among_all @ (covariance(GAIN, 0.05, 0.01) + 0.05**2 * together) @ among_all
     prior[GAIN_SLOPE] = (
-        among_all @ np.diag(np.repeat(np.where(periods > _FEW_PERIODS, 0.05, 0.005), steps) ** 2) @ among_all
+        among_all
+        @ np.diag(np.repeat(np.where(periods > _FEW_PERIODS, 0.05, np.hypot(0.003, _FALLOFF * sway)), steps) ** 2)
+        @ among_all
     )
     prior[CONTRAST] = 0.3**2 * (together - common / sequences) + contrast
     # Blur takes more from the overtones of dense fringes.
     prior[OVERTONES] = 0.3**2 * common + 0.02**2 * together, 0.02**2 * common + 0.003**2 * together
     prior[SLIP], prior[SLIP_SLOPE] = slip, 0.2**2 * slip
-    prior[SHIFT] = 2.0**2 * among_all * ("shift" not in absent)
+    prior[SHIFT] = (ROUGH_PX / 3) ** 2 * among_all * ("shift" not in absent)
     lamp = within_sequence @ model.terms[..., CONTRAST].ravel(), among_all @ model.terms[..., GAIN].ravel()
     prior[GLOW] = 2.0**2 * sum(np.outer(each, each) for each in lamp)
     prior[BANDS] = 0.02**2 * among_all * ("bands" not in absent)

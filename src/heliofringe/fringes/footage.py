@@ -61,7 +61,7 @@ def read_footage(recording: Recording, fringes: Fringes, on_frames: OnFrames = l
     brightness, lit = _light(frames, window)
     x, y = (edges := choose_pixels(brightness, lit, 400)[1]).T
     if shake.moved_sequences(np.array([each[:, y, x] for each in coarsest]) - window.dark, window.noise).any():
-        shifts = shake.rough_shifts(frames, np.ones(len(frames), bool), edges, window.bright)
+        shifts = shake.rough_shifts(frames, np.ones(len(frames), bool), edges, window, shake.RIM_WEIGHTS[0])
         steadied = list(map(shake.moved_back, frames, shifts))
         brightness, lit = _light(steadied, window)
     counts = np.array([frame.take(window.sample) for frame in steadied]).reshape(2, fringes.steps, -1)

@@ -39,13 +39,13 @@ class Probes:
         return self.patches[:, :, middle, middle][..., self.even]
 
 
-def take_probes(footage: Footage, counts: Counts, region: Array) -> Probes:
-    """From the pixels of the mask `region`."""
+def take_probes(footage: Footage, counts: Counts, region: Array, rims: float) -> Probes:
+    """From the pixels of the mask `region`. `rims` is one of `shake.RIM_WEIGHTS`."""
     window, fringes = footage.window, footage.fringes
     even, edges = choose_pixels(footage.brightness, region, max(_READINGS // len(fringes.sequences), _FEWEST_PROBES))
     for sequence in fringes.sequences:
         _check_light(counts, sequence, even, footage)
-    shifts = _rough_shifts(footage, counts, edges)
+    shifts = _rough_shifts(footage, counts, edges, rims)
     xy, reach = np.vstack([even, edges[::2]]), 3 if shifts.any() else 2
     patches = np.array(
         [
@@ -58,14 +58,14 @@ def take_probes(footage: Footage, counts: Counts, region: Array) -> Probes:
     return Probes(pixels, np.arange(len(xy)) < len(even), patches, shifts, window.noise)
 
 
-def _rough_shifts(footage: Footage, counts: Counts, edges: Array) -> Array:
+def _rough_shifts(footage: Footage, counts: Counts, edges: Array, rims: float) -> Array:
     window, sequences, steps = footage.window, footage.fringes.sequences, footage.fringes.steps
     on_edges = np.array([counts.raw(each)[:, edges[:, 1], edges[:, 0]] for each in sequences]) - window.dark
     moved, coarse = shake.moved_sequences(on_edges, window.noise), np.array([not level for _, level in sequences])
     shifts = np.zeros((len(sequences), steps, 2))
     if moved.any():
         frames = (frame for each in sequences for frame in counts.raw(each))
-        shifts[:] = shake.rough_shifts(frames, coarse.repeat(steps), edges, window.bright).reshape(shifts.shape)
+        shifts[:] = shake.rough_shifts(frames, coarse.repeat(steps), edges, window, rims).reshape(shifts.shape)
         # Sway may change a fine level's mean as much; only the coarse ones prove that the camera shook.
         shifts[~moved & (shifts[coarse].std() < _STEADY_PX)] = 0
     return shifts - shifts.mean(axis=(0, 1))

@@ -10,11 +10,14 @@ import numpy as np
 from scipy import fft
 
 from heliofringe.arrays import Array
+from heliofringe.fringes.window import Window
 
-_TILE = 64  # px; shifts up to a quarter of it are found
-_TILES = 24
+_TILE, _TILES = 128, 7  # px, and how many are enough
+_REACH_PX = 16
 _STILL = 0.09  # share by which two sequences' means differ on an edge that shakes by a third of a pixel
-_RIM_WEIGHT = 0.15  # enough for a single facet, which has no gaps
+# A rim may be the target's edge, which moves with the wind, so it counts less than a gap. The first weight failed least
+# often on simulated nights, and the others on different ones.
+RIM_WEIGHTS = (0.4, 0.15, 1.0)
 _UNLIKELY = 0.3  # weight of a match further away than the coarse frames shake
 _TAPS = np.arange(-1, 3)
 
@@ -27,15 +30,16 @@ def moved_sequences(counts: Array, noise: float) -> Array:
     return change > _STILL + 2 * noise / np.sqrt(counts.shape[1]) / level[:, 0]
 
 
-def rough_shifts(frames: Iterable[Array], coarse: Array, edges: Array, bright: float) -> Array:
-    """(frame, 2) to about a third of a pixel, from tiles round the pixels `edges` (n, 2).
+def rough_shifts(frames: Iterable[Array], coarse: Array, edges: Array, window: Window, rims: float) -> Array:
+    """(frame, 2) to about a third of a pixel, from tiles round the pixels `edges` (n, 2). `rims` weighs rims to gaps.
 
     Gaps, rims and dirt are in every frame and fringes in none twice, so each frame is matched with the mean of
     the other `coarse` ones, whose fringes are too wide to pass for detail.
     """
-    cells, counts = np.unique(edges // _TILE, axis=0, return_counts=True)
-    corners = cells[np.argsort(-counts, kind="stable")[:_TILES]] * _TILE
-    spectra = np.array([_detail_spectra(frame, corners, bright) for frame in frames])
+    first = edges.min(axis=0) - _REACH_PX
+    cells, counts = np.unique((edges - first) // _TILE, axis=0, return_counts=True)
+    corners = first + cells[np.argsort(-counts, kind="stable")[:_TILES]] * _TILE
+    spectra = np.array([_detail_spectra(frame, corners, window, rims) for frame in frames])
     waves = fft.rfftfreq(_TILE), fft.fftfreq(_TILE)[:, None]
     shifts = np.zeros((len(spectra), 2))
     aligned = spectra * coarse[:, None, None, None]
@@ -43,33 +47,33 @@ def rough_shifts(frames: Iterable[Array], coarse: Array, edges: Array, bright: f
     for index in [*np.tile(np.flatnonzero(coarse), 3), *np.flatnonzero(~coarse)]:
         total -= aligned[index]
         # Dense fringes match the gaps in many places; the coarse frames say how far a shift is likely to go.
-        likely = _TILE if coarse[index] else 4 * float(shifts[coarse].std(axis=0).max()) + 1.5
-        shifts[index] = x, y = _peak(fft.irfft2(np.einsum("tyx,tyx->yx", spectra[index], total.conj())), likely)
+        likely = _REACH_PX if coarse[index] else 4 * float(shifts[coarse].std(axis=0).max()) + 1.5
+        shifts[index] = x, y = _peak(fft.irfft2((spectra[index] * total.conj()).sum(axis=0)), likely)
         if coarse[index]:
-            aligned[index] = spectra[index] * np.exp(2j * np.pi * (waves[0] * x + waves[1] * y)).astype(np.complex64)
+            turns = (
+                np.exp(2j * np.pi * wave * shift).astype(np.complex64)
+                for wave, shift in zip(waves, (x, y), strict=True)
+            )
+            aligned[index] = spectra[index] * np.multiply(*turns)
         total += aligned[index]
     return shifts - shifts[coarse].mean(axis=0)
 
 
-def _detail_spectra(frame: Array, corners: Array, bright: float) -> Array:
-    """Of each tile's fine detail."""
-    rows, columns = (
-        (corners[:, [axis]] + np.arange(_TILE)).clip(0, size - 1)
-        for axis, size in zip((1, 0), frame.shape, strict=True)
-    )
-    tiles = frame[rows[:, :, None], columns[:, None]].reshape(-1, _TILE).astype(np.float32)
-    tiles = cv2.GaussianBlur(tiles, (3, 3), 0.6)
-    filled = cv2.morphologyEx(tiles, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
-    rims = cv2.morphologyEx(cv2.medianBlur(filled, 3), cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    # Thin dark lines are the mirror's own. A rim may be the target's, which moves with the wind, so it counts less.
-    detail = np.minimum(filled - tiles + _RIM_WEIGHT * rims, bright)
-    detail -= cv2.blur(detail, (9, 9))
-    taper = np.minimum(np.hanning(_TILE) * 4, 1).astype(np.float32)
-    return fft.rfft2(detail.reshape(-1, _TILE, _TILE) * taper * taper[:, None])
+def _detail_spectra(frame: Array, corners: Array, window: Window, rims: float) -> Array:
+    """Of each tile's thin dark lines and rims, as a share of the light beside them: dark fringes show them too."""
+    margin, squares = 4, [np.ones((side, side), np.uint8) for side in (3, 5, 7)]
+    span = np.arange(-margin, _TILE + margin)
+    tiles = [frame.take(y + span, 0, mode="clip").take(x + span, 1, mode="clip") for x, y in corners]
+    light = cv2.GaussianBlur(np.vstack(tiles, dtype=np.float32), (3, 3), 0.6)
+    filled = cv2.morphologyEx(light, cv2.MORPH_CLOSE, squares[1])
+    detail = cv2.scaleAdd(cv2.morphologyEx(filled, cv2.MORPH_GRADIENT, squares[0]), rims, filled - light)
+    detail /= np.maximum(cv2.dilate(light, squares[2]) - window.dark, 0) + 0.1 * window.bright
+    detail -= cv2.blur(detail, (5, 5))
+    return fft.rfft2(detail.reshape(-1, len(span), len(span))[:, margin:-margin, margin:-margin])
 
 
 def _peak(correlation: Array, likely: float) -> Array:
-    reach = _TILE // 4
+    reach = _REACH_PX
     near = np.roll(correlation, (reach + 1, reach + 1), (0, 1))[: 2 * reach + 3, : 2 * reach + 3]
     distance = np.abs(np.arange(-reach, reach + 1))
     weights = np.where(np.maximum(distance, distance[:, None]) <= likely, 1.0, _UNLIKELY)

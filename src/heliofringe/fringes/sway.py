@@ -6,13 +6,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from heliofringe.arrays import Array
-from heliofringe.fringes.fitting import FrameFit
+from heliofringe.fringes.fitting import FrameFit, is_guided
 from heliofringe.fringes.model import GAIN_SLOPE, SHIFT, SLIP
 from heliofringe.fringes.patterns import Fringes
 
-_SWAYS = np.geomspace(1e-5, 0.3, 120)  # each as likely as the next, beforehand
+_SWAYS = np.geomspace(1e-5, 0.3, 400)  # each as likely as the next, beforehand
 _GUSTS = (0.6, 1.0, 1.0, 1.7)  # factors by which one sequence's sway may differ from the others'
-_FALSE_SLIP = 0.01  # rad, RMS: what real recordings show on a bench, where nothing moves
+_FALSE_SLIP = 0.004  # rad, RMS: what real recordings show on a bench, where nothing moves
+_WANDER = 0.15  # rad, RMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,19 @@ class Slips:
     cycles: Array  # (sequence, step), with zero mean
     variance: Array  # (sequence,) of their errors
     periods: Array  # (sequence,)
+    guided: Array  # (sequence,)
 
     @classmethod
     def of(cls, fit: FrameFit, fringes: Fringes) -> "Slips":
         variance = np.mean(fit.std[..., SLIP] ** 2, axis=1) + _FALSE_SLIP**2
-        return cls(fit.model.terms[..., SLIP] / (2 * np.pi), variance / (2 * np.pi) ** 2, fringes.sequence_periods)
+        # A guided level's slips are good to about their own size.
+        variance += is_guided(fringes) * np.mean(fit.model.terms[..., SLIP] ** 2, axis=1).clip(0, _WANDER**2)
+        return cls(
+            fit.model.terms[..., SLIP] / (2 * np.pi),
+            variance / (2 * np.pi) ** 2,
+            fringes.sequence_periods,
+            is_guided(fringes),
+        )
 
     @property
     def squares(self) -> Array:
@@ -50,6 +59,7 @@ class Slips:
         return float(logsumexp(each.sum(axis=0)) - np.log(len(_SWAYS)))
 
     def sway(self, chosen: Array) -> float:
+        chosen = chosen & ~self.guided if np.any(chosen & ~self.guided) else chosen
         best = int(self._likelihoods(1.0)[chosen].sum(axis=0).argmax())
         return float(_SWAYS[best]) if best else 0.0
 
@@ -67,7 +77,7 @@ def movement(fit: FrameFit, slips: Slips, fringes: Fringes, sound: Array) -> Mov
     lag, lag_std = np.transpose(lags)
     shake_px = float(np.sqrt(fit.model.terms[..., SHIFT].reshape(-1, 2).var(axis=0, ddof=1).mean()))
     return Movement(
-        sway=np.array([slips.sway(each) for each in own]),
+        sway=np.array([slips.sway(sound & (axes == axis)) for axis in range(2)]),
         swing=np.ptp(slips.cycles[finest], axis=1) / slips.periods[finest],
         shake_px=shake_px,
         aim_std_px=shake_px / np.sqrt(slips.cycles.size),

@@ -22,7 +22,7 @@ _STRAY_LIGHT = 0.03  # share of the lit area that is not worth a further search
 _PLAIN = 0.35  # share of an outline that shows when there is no doubt of a match
 _FAINT = 0.06  # and when it is chance
 _EQUAL = 0.7  # of the best match's share
-_SIZE_TELLS = 0.012  # a survey gives the range, and the search the size, to half of this
+_SIZE_TELLS = 0.01  # the search gives the size to half of this
 
 
 @dataclass(frozen=True, eq=False)
