@@ -57,19 +57,28 @@ def enlarged_ensemble(sofast: Path, work: Path) -> dict[str, Path]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the reference data: a folder with sofast/ and rendered/")
+    parser.add_argument("data", type=Path, help="the reference data: a folder with sofast/, rendered/ and nights/")
     parser.add_argument("--opencsp", type=Path, help="a checkout of OpenCSP")
     parser.add_argument("--opencsp-python", default=sys.executable, help="a Python with OpenCSP's requirements")
+    parser.add_argument("--baseline", type=Path, help="the src folder of another checkout, to run by turns")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         files = enlarged_ensemble(arguments.data / "sofast", Path(folder))
+        nights = arguments.data / "nights"
         captures = {
             "ensemble, 2030 × 1540": jobs.import_sofast(out=Path(folder) / "capture", **files),
             "f0_single, 1920 × 1080": arguments.data / "rendered" / "f0_single",
             "f0_night, 2 poses of 900 × 900": arguments.data / "rendered" / "f0_night",
         }
         runs = {name: ([sys.executable, __file__, "--once", path], {}) for name, path in captures.items()}
+        if arguments.baseline:
+            other = {"PYTHONPATH": str(arguments.baseline)}
+            runs |= {f"{name}, baseline": (command, other) for name, (command, _) in runs.items()}
+        # The same rig and light as `wind`, and calm: the baseline measures it, though not rightly.
+        runs["wind, 2 poses of 720 × 440"] = ([sys.executable, __file__, "--once", nights / "wind"], {})
+        if arguments.baseline:
+            runs["its calm twin, baseline"] = ([sys.executable, __file__, "--once", nights / "drift"], other)
         if arguments.opencsp:
             named = json.dumps({**files, "expected": arguments.data / "sofast" / "expected.json"}, default=str)
             command = [arguments.opencsp_python, Path(__file__).with_name("sofast_peer.py"), named, ENLARGEMENT]

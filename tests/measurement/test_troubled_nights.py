@@ -37,9 +37,7 @@ def check(measurement, made, canting_mrad):
         measurement.coverage > 0.9,
     )
     seen = measurement.seen
-    print(
-        f"{1e3 * rms(errors[well_seen]):.4f} mrad; worst {np.max((errors / measurement.canting_uncertainty)[seen]):.1f} σ"
-    )
+    print(f"{1e3 * rms(errors[well_seen]):.4f} mrad; {np.nanmax(errors / measurement.canting_uncertainty):.1f} σ")
     assert well_seen.mean() > 0.5
     assert 1e3 * rms(errors[well_seen]) < canting_mrad
     assert np.all(errors[seen] < 3 * measurement.canting_uncertainty[seen])

@@ -118,13 +118,14 @@ def fit_screen(decoded: Decoded, fringes: Fringes, view: TargetView, on_mismatch
     undistorted = apply_homography(keystone, fractions)
     low, high = undistorted.min(axis=0), undistorted.max(axis=0)
 
-    def terms(coordinates: Array) -> Array:
+    def powers(coordinates: Array) -> tuple[Array, Array]:
         # Beyond the lit area the polynomial is held, because it would run away.
         scaled = (2 * (coordinates - low) / (high - low) - 1).clip(-1.05, 1.05)
-        across, up = legvander(scaled[..., 0], _DEGREE), legvander(scaled[..., 1], _DEGREE)
-        return np.concatenate([across[..., [i]] * up[..., : _DEGREE + 1 - i] for i in range(_DEGREE + 1)], -1)
+        return legvander(scaled[..., 0], _DEGREE), legvander(scaled[..., 1], _DEGREE)
 
-    design, distortion, kept = terms(undistorted), points - undistorted, np.ones(len(points), bool)
+    across, up = powers(undistorted)
+    first, second = np.nonzero(np.add.outer(*[np.arange(_DEGREE + 1)] * 2) <= _DEGREE)
+    design, distortion, kept = across[:, first] * up[:, second], points - undistorted, np.ones(len(points), bool)
     for _ in range(3):
         fitted = design[kept]
         gram = fitted.T @ fitted + 1e-3 * np.eye(design.shape[1])
@@ -141,7 +142,10 @@ def fit_screen(decoded: Decoded, fringes: Fringes, view: TargetView, on_mismatch
 
     def mapping(nodes: Array) -> Array:
         ideal = apply_homography(keystone, nodes)
-        return ideal + terms(ideal) @ coefficients
+        across, up = powers(ideal.reshape(-1, 2))
+        table = np.zeros((2, _DEGREE + 1, _DEGREE + 1))
+        table[:, first, second] = coefficients.T
+        return ideal + np.einsum("anj,nj->na", across @ table, up).reshape(ideal.shape)
 
     screen = replace(
         tabulate(mapping, fractions[kept].min(axis=0), fractions[kept].max(axis=0)),

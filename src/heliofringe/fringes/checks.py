@@ -110,25 +110,28 @@ def _other_orders(slips: Array) -> tuple[Array, Array]:
 def _relabelled(slips: Slips, sound: Array, index: int, steps: Array) -> tuple[float, Slips]:
     """The log of the odds that a sequence's frames show these `steps` and not the planned ones, and the slips then."""
     count, cycles = len(steps), slips.cycles.copy()
+    changed = count - np.bincount((steps - np.arange(count)) % count).max()
+    if not changed:
+        return 0.0, slips
     left = cycles[index] + (np.arange(count) - steps) / count
     left = wrap(left - circular_mean(left)[0])
     cycles[index] = left - left.mean()
     other = replace(slips, cycles=cycles)
     # Any slips can be made small by relabelling enough frames, so each one beyond a swap of two in four costs.
-    changed = count - np.bincount((steps - np.arange(count)) % count).max()
     return other.evidence(sound) - slips.evidence(sound) - max(changed * np.log(2 * count) - 2 * np.log(8), 0), other
 
 
 def _is_spoilt(fit: FrameFit, slips: Slips, others: Array, index: int) -> bool:
     """A frame exposed while the pattern changed is fainter, and lies between two steps."""
     own = np.arange(len(others)) == index
-    apart = slips.evidence(others) + slips.evidence(own) - slips.evidence(others | own)
     amplitudes = fit.model.terms[index, :, [GAIN, CONTRAST]].sum(axis=0)
     faint = amplitudes.min() < np.median(amplitudes) - _SOUND and np.ptp(slips.cycles[index]) > 0.1 / len(amplitudes)
     wild = np.sqrt(slips.squares[index]) > 2 * _MOST_SWAY * slips.periods[index]
     # A worn target in the wind, or dew, costs every sequence alike.
     allowed = np.clip(2 * np.median(fit.misfit[others]), _SOUND, 2 * _SOUND) * (1 + 5 * np.sqrt(slips.squares[index]))
-    return bool(fit.misfit[index] > allowed or (apart > _LIKELY and (faint or wild)))
+    if fit.misfit[index] > allowed:
+        return True
+    return bool(faint or wild) and slips.evidence(others) + slips.evidence(own) - slips.evidence(others | own) > _LIKELY
 
 
 def _fault(misfit: float, expected_slip: float) -> str:

@@ -122,8 +122,8 @@ def _decoded(
     levels: tuple[list[Level], list[Level]] = ([], [])
     for index, sequence in zip(order, workers.at_most(_SEQUENCES_AT_ONCE).map(decode_one, order), strict=True):
         (axis, number), periods = fringes.sequences[index], float(fringes.sequence_periods[index])
-        brightness += np.float32(weights[index] / weights.sum()) * sequence.brightness
-        modulation += sequence.modulation / np.float32(len(order))
+        cv2.scaleAdd(sequence.brightness, weights[index] / weights.sum(), brightness, brightness)
+        cv2.scaleAdd(sequence.modulation, 1 / len(order), modulation, modulation)
         saturated |= sequence.saturated
         consistent &= sequence.steady
         if any(levels):
@@ -169,4 +169,4 @@ def _keeps_its_mean(mean: Array, usual: Array, probes: Probes, noise: float) -> 
     x, y = probes.pixels.xy[:, probes.even]
     change = cv2.absdiff(mean, usual)
     typical = float(np.median(change[y, x] / np.maximum(usual[y, x], noise)))
-    return change < cv2.max(usual, mean) * max(_MEAN_CHANGE, 5 * typical) + 2 * noise
+    return cv2.scaleAdd(cv2.max(usual, mean), -max(_MEAN_CHANGE, 5 * typical), change) < 2 * noise

@@ -73,16 +73,16 @@ def fit_frames(probes: Probes, fringes: Fringes) -> FrameFit:
     terms[..., SLIP], terms[..., OVERTONES.start] = first_steps(probes.evenly_lit, fringes)
     following, doubt_px = FrameModel(terms, np.zeros((0, 2))), 0.4 if probes.rough_shifts.any() else 0.1
     for _ in range(_MOST_ROUNDS):
-        model, chosen = following, _terms_that_matter(following)
+        model, chosen = following, _terms_that_matter(following, fringes)
         found = equations(model, probes, chosen, doubt_px)
         terms, std = _solved(model, found, chosen, _prior(model, fringes, set()), probes.rough_shifts)
-        change, following = np.abs(terms - model.terms).mean(axis=1), FrameModel(terms, model.bands)
+        change, following = (np.abs(terms - model.terms) - std / 2).clip(0).mean(axis=1), FrameModel(terms, model.bands)
         doubt_px = max(0.05, float(change[:, SHIFT].mean()))
         # A shift of five pixels does what a radian does, and slopes and glows act through places below a half.
         change[:, SHIFT] /= 5
         change[:, GAIN_SLOPE.start : BANDS.start] /= 5
         moving = change.max() > _SETTLED or change[:, BANDS].max(initial=0) > _NEGLIGIBLE["bands"]
-        if moving or len(_terms_that_matter(following)) > len(chosen):
+        if moving or len(_terms_that_matter(following, fringes)) > len(chosen):
             continue
         band = find_band(found.gain_errors.reshape(-1, len(probes.even)), probes.pixels.xy)
         if band is None or len(model.bands) == _MOST_BANDS:
@@ -100,11 +100,12 @@ def is_guided(fringes: Fringes) -> Array:
     return (fringes.sequence_periods < _FEW_PERIODS) & ~np.isin(np.arange(len(fringes.sequences)), fringes.finest)
 
 
-def _terms_that_matter(model: FrameModel) -> Array:
-    wanted = np.ones(model.terms.shape[2], bool)
-    wanted[GAIN_SLOPE] = wanted[SLIP_SLOPE] = model.terms[..., SLIP].std(axis=1).max() > _SLOPES_MATTER
+def _terms_that_matter(model: FrameModel, fringes: Fringes) -> Array:
+    """By the finest levels; the others need only tell their fringes apart."""
+    wanted, finest = np.ones(model.terms.shape[2], bool), model.terms[fringes.finest]
+    wanted[GAIN_SLOPE] = wanted[SLIP_SLOPE] = finest[..., SLIP].std(axis=1).max() > _SLOPES_MATTER
     # A blinking lamp leaves the amplitude as it is; a late frame does not.
-    contrast, amplitude = (model.terms[..., terms].sum(axis=2).std(axis=1) for terms in ([CONTRAST], [CONTRAST, GAIN]))
+    contrast, amplitude = (finest[..., terms].sum(axis=2).std(axis=1) for terms in ([CONTRAST], [CONTRAST, GAIN]))
     wanted[GLOW] = np.any(contrast - 2 * amplitude > _GLOW_MATTERS)
     return np.flatnonzero(wanted)
 
@@ -124,7 +125,9 @@ def _solved(model: FrameModel, found: Equations, chosen: Array, prior: Array, sh
     expected = np.zeros_like(model.terms)
     expected[..., SHIFT] = shifts
     prior, size = prior[chosen], len(found.pull)
-    covariance = np.einsum("tij,tu->itju", prior, np.eye(len(chosen))).reshape(size, size)
+    covariance = np.zeros((size, size))
+    for term, block in enumerate(prior):
+        covariance[term :: len(chosen), term :: len(chosen)] = block
     information = found.information / _SHARED_ERRORS
     # In this form a prior may hold a term at zero, or tie terms together.
     posterior = np.linalg.solve(np.eye(size) + covariance @ information, covariance)

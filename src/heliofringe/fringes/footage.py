@@ -15,6 +15,7 @@ from heliofringe.fringes.window import Window, find_window
 
 OnFrames = Callable[[list[str], Array], None]
 _PIXELS_TO_CHOOSE_FROM = 250_000
+_PIXELS_AT_ONCE = 1 << 15  # keeps the temporaries in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +88,16 @@ def choose_pixels(brightness: Array, lit: Array, count: int) -> tuple[Array, Arr
 
 def _light(frames: list[Array], window: Window) -> tuple[Array, Array]:
     """The brightness, and where the first axis shows fringes."""
-    steps, brightness = len(frames) // 2, np.zeros(frames[0].shape, np.float32)
-    cos, sin = np.zeros((2, *brightness.shape), np.float32)
-    for index, frame in enumerate(frames):
-        frame = frame.astype(np.float32)
-        brightness += frame
-        for total, weight in ((cos, np.cos(2 * np.pi * index / steps)), (sin, np.sin(2 * np.pi * index / steps))):
-            if index < steps and abs(weight) > 1e-9:
-                cv2.scaleAdd(frame, weight * 2 / steps, total, total)
-    return brightness / len(frames) - np.float32(window.dark), cv2.magnitude(cos, sin) > window.threshold
+    steps, shape = len(frames) // 2, frames[0].shape
+    angles = 2 * np.pi * np.arange(steps) / steps
+    weights = np.zeros((3, len(frames)), np.float32)
+    weights[0], weights[1:, :steps] = 1 / len(frames), np.array([np.cos(angles), np.sin(angles)]) * 2 / steps
+    brightness, lit, rows = np.empty(shape, np.float32), np.empty(shape, bool), 1 + _PIXELS_AT_ONCE // shape[1]
+    for band in (slice(top, top + rows) for top in range(0, shape[0], rows)):
+        counts = np.array([frame[band] for frame in frames], np.float32)
+        mean, cos, sin = np.tensordot(weights, counts, 1)
+        brightness[band], lit[band] = mean - np.float32(window.dark), cos * cos + sin * sin > window.threshold**2
+    return brightness, lit
 
 
 def _cropped(frames: Array, window: Window) -> Array:

@@ -63,7 +63,7 @@ def _rough_shifts(footage: Footage, counts: Counts, edges: Array, rims: float) -
     on_edges = np.array([counts.raw(each)[:, edges[:, 1], edges[:, 0]] for each in sequences]) - window.dark
     moved, coarse = shake.moved_sequences(on_edges, window.noise), np.array([not level for _, level in sequences])
     shifts = np.zeros((len(sequences), steps, 2))
-    if moved.any():
+    if (moved & coarse).any() or moved[footage.fringes.finest].any():
         frames = (frame for each in sequences for frame in counts.raw(each))
         shifts[:] = shake.rough_shifts(frames, coarse.repeat(steps), edges, window, rims).reshape(shifts.shape)
         # Sway may change a fine level's mean as much; only the coarse ones prove that the camera shook.

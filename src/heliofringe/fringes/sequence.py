@@ -10,10 +10,9 @@ from heliofringe.fringes import shake
 from heliofringe.fringes.counts import Counts
 from heliofringe.fringes.footage import Footage
 from heliofringe.fringes.model import CONTRAST, OVERTONES, SHIFT, SLIP, SLIP_SLOPE, FrameModel, Pixels
-from heliofringe.fringes.phase import wrap
 from heliofringe.fringes.pixel_fit import first_phase, fit_pixels
 
-_PIXELS_AT_ONCE = 1 << 14  # keeps the temporaries small and in cache
+_PIXELS_AT_ONCE = 1 << 15  # keeps the temporaries small and in cache
 # Up to these, a plain sinusoid gives the mean and the amplitude to 3 %, and the phase to 0.002 rad.
 _NEARLY_EVEN, _NEARLY_LEVEL = 0.11, 0.008
 _OFF_THE_WAVE = 0.2  # of the amplitude; blur alone takes the overtones from dense fringes
@@ -39,7 +38,7 @@ def decode_sequence(
     terms, width = model.terms[0], raw.shape[2]
     uneven = np.hypot(terms[:, SLIP].std(), terms[:, CONTRAST].std())
     exact = uneven > _NEARLY_EVEN or terms[:, SLIP_SLOPE].std() > _NEARLY_LEVEL
-    maps, rows = np.empty((4, saturated.size), np.float32), 1 + _PIXELS_AT_ONCE // width
+    maps, rows = [np.empty(saturated.size, np.float32) for _ in range(4)], 1 + _PIXELS_AT_ONCE // width
     for top in range(0, raw.shape[1], rows):
         band, flat = slice(top, top + rows), slice(top * width, (top + rows) * width)
         pixels = Pixels(np.zeros((2, 0)), np.zeros((2, 0)), np.zeros(0))
@@ -47,17 +46,21 @@ def decode_sequence(
             y, x = np.indices(saturated[band].shape, np.float32).reshape(2, -1)
             pixels = Pixels(np.array([x, y + top]), places[:, band].reshape(2, -1), footage.brightness[band].ravel())
         light = model.levelled(counts.light(raw[:, band]).reshape(1, len(raw), -1), pixels)
-        maps[:, flat] = _by_the_wave(model, light, pixels) if exact else _by_a_sinusoid(model, light)
-    phase, mean, modulation, misfit = maps.reshape(4, *saturated.shape)
-    modulation = modulation * np.exp(terms[:, CONTRAST].mean(), dtype=np.float32)
-    linear = footage.fringes.response is None
+        parts = _by_the_wave(model, light, pixels) if exact else _by_a_sinusoid(model, light)
+        for whole, part in zip(maps, parts, strict=True):
+            whole[flat] = part
+    phase, mean, modulation, misfit = (each.reshape(saturated.shape) for each in maps)
+    modulation *= np.exp(terms[:, CONTRAST].mean(), dtype=np.float32)
+    phase *= np.float32(1 / (2 * np.pi))
+    phase -= np.float32(footage.fringes.offsets[sequence[0]])
+    phase -= np.rint(phase)
     return Sequence(
-        cycles=wrap(phase * np.float32(1 / (2 * np.pi)) - np.float32(footage.fringes.offsets[sequence[0]])),
+        cycles=phase,
         mean=mean,
-        brightness=mean if linear else raw.mean(axis=0, dtype=np.float32) - np.float32(footage.window.dark),
+        brightness=mean if footage.fringes.response is None else _plain_mean(raw, footage.window.dark),
         modulation=modulation,
         saturated=saturated,
-        steady=misfit < _OFF_THE_WAVE * modulation + 4 * footage.window.noise,
+        steady=cv2.scaleAdd(modulation, -_OFF_THE_WAVE, misfit) < 4 * footage.window.noise,
     )
 
 
@@ -71,6 +74,14 @@ def _steadied(raw: Array, shifts: Array, full_scale: float) -> tuple[Array, Arra
         frame[:] = shake.shifted_back(own, shift)
         saturated |= shake.moved_back((own >= full_scale).view(np.uint8), shift)
     return frames, cv2.dilate(saturated, np.ones((3, 3), np.uint8)).view(bool)
+
+
+def _plain_mean(raw: Array, dark: float) -> Array:
+    total = np.full(raw.shape[1:], -dark * len(raw), np.float32)
+    for frame in raw:
+        total += frame
+    total /= len(raw)
+    return total
 
 
 def _by_a_sinusoid(model: FrameModel, light: Array) -> tuple[Array, ...]:

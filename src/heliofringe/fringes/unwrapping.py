@@ -8,7 +8,6 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.fringes import checks, temporal
 from heliofringe.fringes.decoding import Decoded, Level
-from heliofringe.fringes.phase import wrap
 from heliofringe.fringes.window import SAMPLE_SIZE
 
 _WASHED_OUT = 0.45  # of the coarsest level's modulation
@@ -37,12 +36,13 @@ def refined(decoded: Decoded, coarse: list[Array], valid: Array) -> Unwrapped:
 
 
 def _refined_along(decoded: Decoded, axis: int, coarse: Array, valid: Array) -> tuple[Array, Array, Level, list[str]]:
-    fraction, valid, warnings = coarse.copy(), valid.copy(), []
+    fraction, valid, warnings = coarse.astype(np.float32), valid.copy(), []
     coarsest, *finer = decoded.levels[axis]
     coarser = coarsest
     for level in finer:
-        step = temporal.disagreement(fraction, level.cycles, level.periods)
-        sample = step[::3, ::3][valid[::3, ::3] & level.resolved[::3, ::3] & decoded.fitted[::3, ::3]]
+        thin = np.s_[:: 1 + len(valid) // 150, :: 1 + valid.shape[1] // 150]
+        sample = temporal.disagreement(fraction[thin], level.cycles[thin], level.periods)
+        sample = sample[valid[thin] & level.resolved[thin] & decoded.fitted[thin]]
         # The coarsest level alone is too rough to stand in for a finer one.
         washed_out = coarser is not coarsest and level.modulation < _WASHED_OUT * coarsest.modulation
         offset: float | None = 0.0
@@ -52,12 +52,11 @@ def _refined_along(decoded: Decoded, axis: int, coarse: Array, valid: Array) -> 
         if offset is None:
             warnings.append(f"The fringes in {level.name} are too fine for the camera, and were not used.")
             continue
-        step = wrap(step - np.float32(offset))
+        step = cv2.addWeighted(level.cycles, 1, fraction, -level.periods, -offset)
+        step -= np.rint(step)
         step *= level.resolved
         valid &= np.abs(step) < _SAME_FRINGE
-        step += offset
-        step /= level.periods
-        fraction += step
+        cv2.addWeighted(fraction, 1, step, 1 / level.periods, offset / level.periods, fraction)
         coarser = level
     # A wrong fringe order in a lone pixel shows as a jump from its neighbours' median.
     jump = cv2.absdiff(fraction, cv2.medianBlur(fraction, 3))

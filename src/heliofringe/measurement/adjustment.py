@@ -16,6 +16,7 @@ from heliofringe.measurement.placement import Placement
 # The parameter vector. AIM and ROLL turn the camera at a tower, and move the mirror on a bench.
 # POSES has four for each pose: two turn the heliostat, and two shift its images.
 AIM, ROLL, SCALE, INSET, TILT, POSES = slice(0, 2), 2, 3, 4, slice(5, 7), slice(7, None)
+_SETTLED_PX = 1e-3
 Freedom = Literal["camera", "tilt", "poses"]
 
 
@@ -91,9 +92,12 @@ def adjust(
     def evaluate(trial: Array) -> Array:
         return residuals_px(moved(capture, placement, trial), trial[INSET])
 
-    for _ in range(2 if robust else 6):
+    for round_number in range(2 if robust else 6):
         residuals = evaluate(change)
-        slopes = np.column_stack([(evaluate(change + 1e-6 * np.eye(len(spread))[i]) - residuals) / 1e-6 for i in free])
+        # Edges lie within a few pixels, over which the slopes hold.
+        if not (robust and round_number):
+            slopes = np.column_stack([evaluate(change + 1e-6 * step) - residuals for step in np.eye(len(spread))[free]])
+            slopes /= 1e-6
         weights = std_px**-2.0
         for _ in range(12 if robust else 1):
             information = slopes.T @ (slopes * weights[:, None]) + np.diag(spread[free] ** -2.0)
@@ -104,6 +108,8 @@ def adjust(
             variance = std_px**2 + max(0.0, float(np.median((1.4826 * left) ** 2 - std_px**2)))
             weights = (1 - left**2 / (4.685**2 * variance)).clip(0) ** 2 / variance
         change[free] += step
+        if not robust and np.abs(slopes @ step).max() < _SETTLED_PX:
+            break
     covariance = np.zeros((len(spread), len(spread)))
     covariance[np.ix_(free, free)] = np.linalg.inv(information)
     all_slopes = np.zeros((len(left), len(spread)))

@@ -36,7 +36,7 @@ class Edges:
     blur_px: float  # standard deviation of the image's blur
 
 
-def measure_edges(placement: Placement, pose: int, view: View, blur_px: float) -> Edges:
+def measure_edges(placement: Placement, pose: int, view: View, blur_px: float, *, blur_known: bool) -> Edges:
     """Fit a blurred edge, or a blurred gap with its own brightness on each side, across every stretch."""
     facets, sides, xy, half_length = _stretches(placement)
     normal, along = _OUTWARD[sides], _OUTWARD[sides][:, ::-1] * half_length[:, None]
@@ -98,7 +98,9 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float) -
         gap_expected=gap_expected,
         gap_absent=gap_expected & ~found & (dip < 0.3 * depth_expected),
         line=line,
-        blur_px=_better_blur(blur_px, [fit(1 / 1.4).rms[found], best.rms[found], fit(1.4).rms[found]]),
+        blur_px=blur_px
+        if blur_known
+        else _better_blur(blur_px, [each.rms[found] for each in (fit(1 / 1.4), best, fit(1.4))]),
     )
 
 

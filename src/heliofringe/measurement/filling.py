@@ -77,16 +77,16 @@ def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
         hidden = 1 - known.mean()
         roughness = max(roughness, hidden * kin.roughness, 1e-14)
         model = krige(places[observed], values, kin.bowing, roughness, hidden**3)
-        smooth = usual + np.moveaxis(resample(model.predict(grid).T.reshape(2, _GRID, _GRID), cells, "mean"), 0, -1)
+        blend = np.where(cv2.dilate((distance > _NEAR).view(np.uint8), _disc(2 * _NEAR * cells)), distance / _NEAR, 0)
+        predicted, doubt = model.predict(grid, block_mean(blend.clip(0, 1), cells // _GRID).ravel() / _GRID**2)
+        smooth = usual + np.moveaxis(resample(predicted.T.reshape(2, _GRID, _GRID), cells, "mean"), 0, -1)
         # What the trend misses at the light's border is carried on, and fades with distance.
         missed = np.where(known[..., None], detail - smooth, 0.0)
         carried = ~known & (distance <= 4 * _NEAR)
         missed[carried] = _nearby_mean(missed, known, 1.2 * _NEAR * cells)[carried]
         far = smooth + missed * np.exp(-((distance / (2.5 * _NEAR)) ** 2))[..., None]
-        blend = np.where(cv2.dilate((distance > _NEAR).view(np.uint8), _disc(2 * _NEAR * cells)), distance / _NEAR, 0)
         detail += (far - detail) * blend.clip(0, 1)[..., None]
-        weights = block_mean(blend.clip(0, 1), cells // _GRID).ravel() / _GRID**2
-        variance += _CALIBRATION**2 * model.variance_of_sum(grid[weights > 0], weights[weights > 0])
+        variance += _CALIBRATION**2 * doubt
     return Filled(np.where(known[..., None], slopes, trend + detail), float(np.sqrt(variance)))
 
 

@@ -33,7 +33,8 @@ def check_grid(capture: Capture, location: Location, views: list[View]) -> None:
         if missing.any() or absent.sum() > 0.4 * expected.sum() + 3:
             cause = f"the images show no gaps between facets where the description puts them{where}; {advice}"
             raise InputError(cause, place="[heliostat]")
-        if _hides_gaps(location, pose, view):
+        # The first check, before the facets' own places are fitted, settles this.
+        if location.layout is None and _hides_gaps(location, pose, view):
             raise InputError(f"dark lines cross the described facets{where}; {_GRID_ADVICE}", place="[heliostat]")
 
 

@@ -30,16 +30,13 @@ class Kriging:
     factor: tuple[Array, bool]  # Cholesky, of the observations' covariance
     pull: Array  # (2n,) that covariance's inverse times the observations
 
-    def predict(self, points: Array) -> Array:
-        """Slopes (m, 2)."""
-        return self.mean + (self._covariance(points, self.points) @ self.pull).reshape(2, -1).T
-
-    def variance_of_sum(self, points: Array, weights: Array) -> float:
-        """Of the weighted sum of the slopes at `points`, both components added."""
-        both = np.kron(np.eye(2), weights)
-        cross = both @ self._covariance(points, self.points)
-        prior = both @ self._covariance(points, points) @ both.T
-        return max(float(np.trace(prior - cross @ cho_solve(self.factor, cross.T))), 0.0)
+    def predict(self, points: Array, weights: Array) -> tuple[Array, float]:
+        """Slopes (m, 2), and the variance of their weighted sum, both components added."""
+        cross, counted = self._covariance(points, self.points), weights > 0
+        summed, both = np.kron(np.eye(2), weights) @ cross, np.kron(np.eye(2), weights[counted])
+        prior = both @ self._covariance(points[counted], points[counted]) @ both.T
+        variance = max(float(np.trace(prior - summed @ cho_solve(self.factor, summed.T))), 0.0)
+        return self.mean + (cross @ self.pull).reshape(2, -1).T, variance
 
     def _covariance(self, first: Array, second: Array) -> Array:
         return np.tensordot(self.variances, _shapes(first, second), 1)

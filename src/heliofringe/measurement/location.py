@@ -78,7 +78,10 @@ def refine(capture: Capture, location: Location, views: list[View], *, poses_kno
     """Fit to every gap and lit edge. Once the poses are known, the camera and the facets' own places are free."""
     for _ in range(passes):
         placement, layout = location.placement, None
-        edges = tuple(measure_edges(placement, pose, view, location.blur_px) for pose, view in enumerate(views))
+        edges = tuple(
+            measure_edges(placement, pose, view, location.blur_px, blur_known=poses_known)
+            for pose, view in enumerate(views)
+        )
         counts = [np.count_nonzero(part.found) for part in edges]
         if sum(counts) < _FEWEST_STRETCHES and not capture.corners_given:
             raise InputError(

@@ -23,7 +23,9 @@ _ELSEWHERE = 0.1  # share of a piece that lies outside its facet, for it to be n
 def without_foreign_light(decoded: Decoded, placement: Placement, pose: int) -> Decoded:
     shape, square = decoded.lit.shape, np.ones((2 * _MARGIN_PX + 1,) * 2, np.uint8)
     around = cv2.dilate(decoded.fitted.view(np.uint8), square)
-    if np.count_nonzero(cv2.dilate(around, square) & ~around & decoded.lit) < 10 * _MARGIN_PX**2:
+    ring = (cv2.dilate(around, square) & ~around).view(bool) & decoded.lit
+    typical = np.median(decoded.brightness[::4, ::4][decoded.lit[::4, ::4]]) if ring.any() else 0.0
+    if np.count_nonzero(decoded.brightness[ring] > typical / 2) < 10 * _MARGIN_PX**2:
         return decoded
     facets = facet_labels(placement.outlines(pose, _MARGIN_PX) - decoded.origin_px, shape)
     count, pieces = cv2.connectedComponents(_smooth_glass(decoded), connectivity=4)

@@ -58,7 +58,7 @@ def sample_facets(
         pixels = placement.project(pose, points)
         seen = views[pose].sample(fractions[pose], pixels, np.nan)
         good = inside & np.isfinite(seen[..., 0])
-        seen = np.nan_to_num(seen)
+        cv2.patchNaNs(seen, 0.0)
         rays[index] = unit(points - placement.camera.position).reshape(-1, 3).T
         looks[index] = screen(seen[..., 0], seen[..., 1]).reshape(-1, 3).T
         valid[index] = good.ravel()
