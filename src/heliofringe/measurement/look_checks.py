@@ -16,6 +16,7 @@ from heliofringe.measurement.view import View
 
 _HOPELESS_SPILL = 0.85  # less may be a projector that has moved
 _CLEAR = 4.0  # standard errors
+_BOW = 3e-3  # rad/m, RMS, by which real facets' curvature departs from the design
 _WALL = 0.8  # of the target's brightness, at most
 
 
@@ -105,7 +106,9 @@ def _check_sweep(capture: Capture, location: Location, samples: Samples, pose: i
     signs = [np.diag(pair) for pair in product([1, -1], repeat=2)]
     misfits = [np.linalg.norm(sweep @ flip - design) for flip in signs + [sign[::-1] for sign in signs]]
     best = int(np.argmin(misfits))
-    if misfits[0] > 1.5 and misfits[0] > 2 * misfits[best]:
+    # At long range, a facet's own bow turns its sweep round as well.
+    reach = np.linalg.norm(capture.target.centre_m - location.placement.centre)
+    if misfits[0] > max(1.5, 2 * misfits[best], _CLEAR * 2 * reach * _BOW / np.sqrt(len(sweeps))):
         finding = (
             "",
             "the y fringes run backwards",
