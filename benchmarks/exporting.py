@@ -1,4 +1,4 @@
-"""Trace exported projects in SolTrace's core, beside `flux`. See docs/validation.md."""
+"""Trace exported projects in SolTrace's core, beside `flux`. See docs/figures/surfaces.md."""
 
 import argparse
 import subprocess

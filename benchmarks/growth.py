@@ -1,4 +1,4 @@
-"""How time and memory grow when one thing about a job is ten times as large. See docs/benchmarks.md."""
+"""How time and memory grow when one thing about a job is ten times as large. See docs/figures/measuring.md."""
 
 import json
 import shutil

@@ -1,4 +1,4 @@
-"""CPU time and peak memory of `measure`, beside SOFAST's. See docs/benchmarks.md."""
+"""CPU time and peak memory of `measure`, beside SOFAST's. See docs/figures/measuring.md."""
 
 import argparse
 import json

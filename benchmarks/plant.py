@@ -1,4 +1,4 @@
-"""Batches and fields at the size of a plant, and the published study of 80 heliostats. See docs/benchmarks.md."""
+"""Batches and fields at the size of a plant, and the published study of 80 heliostats. See docs/figures/batches.md."""
 
 import argparse
 import json

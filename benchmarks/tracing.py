@@ -1,4 +1,4 @@
-"""Rays per second beside SolTrace's core, and how the cost grows. See docs/benchmarks.md."""
+"""Rays per second beside SolTrace's core, and how the cost grows. See docs/figures/tracer.md."""
 
 import argparse
 import json

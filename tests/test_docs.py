@@ -15,7 +15,7 @@ PAGES = [
     *(
         page
         for folder in ("docs", "calibration", "acquisition", "sample_data")
-        for page in sorted((ROOT / folder).glob("*.md"))
+        for page in sorted((ROOT / folder).rglob("*.md"))
     ),
 ]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
