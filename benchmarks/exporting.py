@@ -13,7 +13,7 @@ from common import print_table
 
 from heliofringe import FluxSettings, Measurement, jobs
 from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.measurement.result import Surfaces
 
 MORNING, NOON = "2026-06-21T09:00-07:00", "2026-06-21T12:10-07:00"
@@ -37,7 +37,7 @@ def curved(like: Measurement, size_m: tuple[float, float], range_m: float, wavel
     """2 × 2 facets that focus on the target from `range_m`, with waves of 1 mrad slope along x and y."""
     size, ripple, waves = np.array(size_m), 1e-3, 2 * np.pi / wavelength_m
     x, y = (even_centres(2, pitch) for pitch in size + 0.02)
-    design = Heliostat("curved", x, y[::-1], size, range_m, range_m)
+    design = Heliostat("curved", Grid(x, y[::-1], size).facets(range_m), range_m)
     xy = cell_centres(size, 144, 144)
     z = np.sum(design.design_curvature * xy**2 / 2 + ripple / waves * np.sin(waves * xy), axis=-1)
     slopes = design.design_curvature * xy + ripple * np.cos(waves * xy)
@@ -51,7 +51,7 @@ def curved(like: Measurement, size_m: tuple[float, float], range_m: float, wavel
         canting_normals=design.design_normals,
         canting_uncertainty=np.zeros(4),
         uncertainty_budget={},
-        surfaces=Surfaces(xy, *maps),
+        surfaces=Surfaces(design.outlines, *maps),
     )
 
 

@@ -15,7 +15,7 @@ from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
 
 from heliofringe import FluxSettings, jobs
 from heliofringe.formats.simulated import write_simulated_capture
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.simulation.mirror import random_heliostat
 from heliofringe.simulation.night import framing_camera, sample_night
 from heliofringe.simulation.rig import Sensor
@@ -25,7 +25,9 @@ def capture(folder: Path, *, side: int = 5, poses: int = 1, enlarged: float = 1)
     """A simulated heliostat of 5 m with `side` × `side` facets, seen by a megapixel that may be `enlarged`."""
     night, sensor = sample_night(), Sensor((1000, 1000))
     centres, centre = even_centres(side, 5 / side), night.mirror.centre_m
-    design = Heliostat("G", centres, centres[::-1], np.full(2, 5 / side - 0.02), float(np.linalg.norm(centre)))
+    design = Heliostat(
+        "G", Grid(centres, centres[::-1], np.full(2, 5 / side - 0.02)).facets(), float(np.linalg.norm(centre))
+    )
     mirror = random_heliostat(design, centre, 0, canting_std=1e-3, slope_std=5e-4)
     camera = framing_camera(night.camera.position, mirror, sensor, fill=0.85, roll=0.01)
     night = replace(night, mirror=mirror, sensor=sensor, camera=camera, screen_photos=False, calibrated=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from heliofringe.fringes.patterns import Fringes
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.simulation.layout import night_at
 from heliofringe.simulation.night import Night
 from heliofringe.simulation.troubles import Troubles, stream
@@ -114,14 +114,8 @@ def _design(range_m: float, random: np.random.Generator) -> Heliostat:
     rows, columns = random.integers(2, 6, 2)
     size, gap = random.uniform(0.8, 1.4, 2).round(2), round(random.uniform(0.01, 0.04), 3)
     focal_m = round(range_m * random.uniform(0.9, 1.2), 1)  # heliostats are canted in batches, not each for its range
-    return Heliostat(
-        id="SWEEP",
-        column_x_m=even_centres(columns, size[0] + gap),
-        row_y_m=even_centres(rows, size[1] + gap)[::-1],
-        facet_size_m=size,
-        focal_length_m=focal_m,
-        facet_focal_length_m=focal_m if random.integers(2) else None,
-    )
+    grid = Grid(even_centres(columns, size[0] + gap), even_centres(rows, size[1] + gap)[::-1], size)
+    return Heliostat("SWEEP", grid.facets(focal_m if random.integers(2) else None), focal_m)
 
 
 def _looks_at_edges(night: Night, random: np.random.Generator) -> np.ndarray:

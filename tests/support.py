@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.simulation.mirror import random_heliostat
 from heliofringe.simulation.night import framing_camera, sample_night
 from heliofringe.simulation.rig import Sensor
@@ -61,7 +61,7 @@ def small_night(
     """A simulated night that renders and solves in about a second."""
     size, centre, base = np.array(size), np.array(centre), sample_night()
     x, y = even_centres(columns, size[0] + gap), even_centres(rows, size[1] + gap)[::-1]
-    design = design or Heliostat("T", x, y, size, float(np.linalg.norm(centre)), facet_focal)
+    design = design or Heliostat("T", Grid(x, y, size).facets(facet_focal), float(np.linalg.norm(centre)))
     mirror = random_heliostat(design, centre, seed, canting_std=1.5e-3, slope_std=6e-4, missing=missing)
     sensor = Sensor(pixels)
     camera = framing_camera(base.camera.position, mirror, sensor, fill=0.78, roll=roll)

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from heliofringe import Measurement
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.geometry.mount import Mount
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Surfaces
@@ -33,7 +33,9 @@ def normals(x, y):
 def known_heliostat(unseen=(2,), spfs=48, wavelength=0.6, shift=(0, 0, 0)):
     """2 × 2 facets on a tilt-roll mount, with no site. A corner of each was filled in."""
     x, y = (even_centres(2, pitch) for pitch in SIZE + 0.05)
-    design = Heliostat("<b>=1+1", x, y[::-1], SIZE, 50.0, 45.0, mount=Mount("tilt-roll", pivot_offset_m=0.2))
+    design = Heliostat(
+        "<b>=1+1", Grid(x, y[::-1], SIZE).facets(45.0), 50.0, mount=Mount("tilt-roll", pivot_offset_m=0.2)
+    )
     canting = unit(design.design_normals + 1e-3 * np.array([[2, -1, 0], [-1, 1, 0], [0, 2, 0], [-1, -2, 0]]))
     xy = cell_centres(SIZE, spfs, spfs)
     z = height(*np.moveaxis(xy, -1, 0), wavelength)
@@ -44,7 +46,15 @@ def known_heliostat(unseen=(2,), spfs=48, wavelength=0.6, shift=(0, 0, 0)):
     target = Target(np.add(shift, [0.0, 0.0, 20.0]), unit([0.1, 1.0, -0.2]), np.array([5.0, 4.0]))
     centre, poses = np.add(shift, [12.0, 45.0, 2.0]), np.zeros((0, 3))
     return Measurement(
-        None, target, design, centre, design.facet_centres_m, canting, np.zeros(4), Surfaces(xy, *maps), poses
+        None,
+        target,
+        design,
+        centre,
+        design.facet_centres_m,
+        canting,
+        np.zeros(4),
+        Surfaces(design.outlines, *maps),
+        poses,
     )
 
 

@@ -62,7 +62,8 @@ def test_refusals_write_nothing(cli, known, tmp_path, arguments, message):
 
 
 def test_too_many_points_are_refused_before_they_are_made(tmp_path):
-    strips = replace(KNOWN, heliostat=replace(KNOWN.heliostat, facet_size_m=KNOWN.heliostat.facet_size_m * [1, 0.1]))
+    grid = replace(KNOWN.heliostat.grid, facet_size_m=KNOWN.heliostat.grid.facet_size_m * [1, 0.1])
+    strips = replace(KNOWN, heliostat=replace(KNOWN.heliostat, facets=grid.facets()))
     with pytest.raises(InputError, match="the limit is 10,000,000"):
         jobs.export(strips, tmp_path, format="soltrace", sun_direction=SUN, spfs=1024)
 

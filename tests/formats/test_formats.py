@@ -37,7 +37,7 @@ def test_a_measurement_survives_being_read_and_written(sample_file, tmp_path):
 
 def test_a_measurement_states_version_units_settings_and_inputs(sample_file):
     with h5py.File(sample_file) as file:
-        assert (file.attrs["format"], file.attrs["software_version"]) == (1, heliofringe.__version__)
+        assert (file.attrs["format"], file.attrs["software_version"]) == (2, heliofringe.__version__)
         assert [file[name].attrs["units"] for name in ("surfaces/z_m", "surfaces/slope_x")] == ["m", "1"]
         provenance = json.loads(file["provenance"][()])
     assert provenance["settings"] == {"spfs": 144, "integration": "least-squares"}
@@ -52,7 +52,7 @@ def test_a_measurement_that_cannot_be_read_whole_is_refused(damage, sample_file,
     with h5py.File(path, "r+") as file:
         data[file["surfaces/slope_x"].id.get_chunk_info(3).byte_offset + 100] ^= 1
         if damage == "newer":
-            file.attrs["format"] = 2
+            file.attrs["format"] = 3
         if damage == "missing dataset":
             del file["target/normal"]
     if damage in ("truncated", "flipped bit"):

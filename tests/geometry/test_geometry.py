@@ -10,7 +10,7 @@ from support import normals_of, read_columns
 from heliofringe import InputError
 from heliofringe.geometry import frames
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.geometry.homography import apply_homography, fit_homography
 from heliofringe.geometry.sun import Site, sun_direction
 
@@ -62,7 +62,7 @@ def test_a_homography_passes_through_its_four_points():
 
 def test_f0s_published_canting_errors_follow_from_its_normals(data):
     table = read_columns(data / "published" / "f0_facets.csv")
-    f0 = Heliostat("F0", even_centres(5, 1.2), even_centres(5, 1.2)[::-1], np.full(2, 1.2), 69.66)
+    f0 = Heliostat("F0", Grid(even_centres(5, 1.2), even_centres(5, 1.2)[::-1], np.full(2, 1.2)).facets(), 69.66)
     errors = 1e3 * frames.angle_between(frames.unit(normals_of(table)), f0.design_normals)
     assert errors == pytest.approx(table["canting_error_mrad"], abs=0.02)
 

@@ -11,7 +11,7 @@ from heliofringe.formats.simulated import write_simulated_capture
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import angle_between, upright_frame
 from heliofringe.geometry.grids import corners
-from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.heliostat import Grid, Heliostat
 from heliofringe.geometry.mount import Mount
 
 
@@ -28,7 +28,9 @@ def canting_errors(measurement, night):
     return angle_between(measurement.canting_normals, night.mirror.canting_normals)
 
 
-UNEVEN = Heliostat("U", np.array([-1.6, -0.6, 0.6, 1.6]), np.array([0.6, -0.6]), np.array([0.98, 1.1]), 57.0)
+UNEVEN = Heliostat(
+    "U", Grid(np.array([-1.6, -0.6, 0.6, 1.6]), np.array([0.6, -0.6]), np.array([0.98, 1.1])).facets(), 57.0
+)
 NIGHTS = {
     "single facet": {"rows": 1, "columns": 1, "calibrated": False},
     "one row": {"rows": 1, "columns": 4, "pixels": (200, 480)},

@@ -14,13 +14,15 @@ from heliofringe.formats.simulated import write_simulated_capture
 from heliofringe.formats.toml_text import dump_toml
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import angle_between
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.simulation.layout import night_at
 from heliofringe.simulation.troubles import Troubles
 
 
 def night(range_m=60.0, seed=1, rows=3, columns=3, looks=None, changes=None, **troubles):
-    design = Heliostat("T", even_centres(columns, 1.22), even_centres(rows, 1.22)[::-1], np.full(2, 1.2), range_m)
+    design = Heliostat(
+        "T", Grid(even_centres(columns, 1.22), even_centres(rows, 1.22)[::-1], np.full(2, 1.2)).facets(), range_m
+    )
     made = night_at(design, range_m, seed=seed, troubles=Troubles(**troubles), facet_px=64, slope_std=8e-4)
     made = replace(made, projector=replace(made.projector, gamma=2.2, flicker=0.005), **(changes or {}))
     return made if looks is None else replace(made, looks_m=np.array(looks))

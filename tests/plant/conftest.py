@@ -7,8 +7,7 @@ from support import edit
 
 from heliofringe import jobs
 from heliofringe.formats.measurement_h5 import write_measurement
-from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.jobs import _batch_capture
@@ -22,18 +21,18 @@ def measured(tmp_path):
 
     def write(name, *, seed=0, canting=0.0, slope=0.0, side=3, focal=50.0, facet_focal=None, missing=(), designed=True):
         size, centre, x = np.full(2, 3 / side), np.array([0.0, 40.0, -30.0]), even_centres(side, 3 / side)
-        design = Heliostat(name, x, x[::-1], size, focal, facet_focal)
+        design = Heliostat(name, Grid(x, x[::-1], size).facets(facet_focal), focal)
         mirror = random_heliostat(design, centre, seed, canting_std=canting, slope_std=slope, missing=missing)
         z_m, slopes = mirror.cell_means(8)
         measurement = Measurement(
             Site(29.0, -111.0),
             Target(np.zeros(3), np.array([0.0, 1.0, 0.0]), np.array([10.0, 10.0])),
-            design if designed else Heliostat(name, x, x[::-1], size),
+            design if designed else Heliostat(name, Grid(x, x[::-1], size).facets()),
             centre,
             design.facet_centres_m,
             mirror.canting_normals,
             np.zeros(side**2),
-            Surfaces(cell_centres(size, 8, 8), z_m, slopes, np.ones(z_m.shape, bool)),
+            Surfaces(design.outlines, z_m, slopes, np.ones(z_m.shape, bool)),
             np.array([[0.0, -1.0, 0.0]]),
             provenance={"simulated": True},
         )

@@ -13,7 +13,7 @@ from heliofringe.formats.simulated import write_truth
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.simulation.blemishes import facet_offsets
 from heliofringe.simulation.footage import Footage, Moment
 from heliofringe.simulation.layout import night_at
@@ -50,7 +50,9 @@ def centroid(image):
 
 
 def grid_design(focal_length_m):
-    return Heliostat("T", even_centres(3, 1.22), even_centres(3, 1.22)[::-1], np.full(2, 1.2), focal_length_m)
+    return Heliostat(
+        "T", Grid(even_centres(3, 1.22), even_centres(3, 1.22)[::-1], np.full(2, 1.2)).facets(), focal_length_m
+    )
 
 
 def test_without_troubles_the_rig_renders_the_packaged_sample():

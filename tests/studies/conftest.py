@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.heliostat import Heliostat, Screws, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, Screws, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement, Surfaces
@@ -17,15 +16,11 @@ def invented():
 
     def make(rows=3, columns=3, *, canting=2e-3, slope=6e-4, missing=(), spfs=12, seed=1, design=None, **changes):
         centre, size = np.array([6.0, 55.0, -14.0]), np.array([1.0, 0.8])
-        heliostat = Heliostat(
-            "T",
-            even_centres(columns, 1.02),
-            even_centres(rows, 0.82)[::-1],
-            size,
-            float(np.linalg.norm(centre)),
-            screws=Screws(np.array([[-0.3, 0.25], [0.3, 0.25], [0.0, -0.25]]), 1.5e-3),
-        )
-        heliostat = replace(heliostat, **design or {})
+        design = dict(design or {})
+        screws = design.pop("screws", Screws(np.array([[-0.3, 0.25], [0.3, 0.25], [0.0, -0.25]]), 1.5e-3))
+        grid = Grid(even_centres(columns, 1.02), even_centres(rows, 0.82)[::-1], size)
+        facets = grid.facets(design.pop("facet_focal_length_m", None), screws)
+        heliostat = replace(Heliostat("T", facets, float(np.linalg.norm(centre))), **design)
         mirror = random_heliostat(heliostat, centre, seed, canting_std=canting, slope_std=slope, missing=missing)
         gaps = np.where(mirror.present, 1.0, np.nan)
         z_m, slopes = ((maps.T * gaps).T for maps in mirror.cell_means(spfs))
@@ -37,7 +32,7 @@ def invented():
             heliostat.facet_centres_m,
             mirror.canting_normals,
             2e-5 * gaps,
-            Surfaces(cell_centres(size, spfs, spfs), z_m, slopes, np.isfinite(z_m)),
+            Surfaces(heliostat.outlines, z_m, slopes, np.isfinite(z_m)),
             np.array([[0.0, -0.95, 0.31]]),
         )
         return replace(measurement, **changes)

@@ -1,7 +1,8 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Exit
 
 from heliofringe import jobs
 from heliofringe.cli import options
@@ -23,4 +24,12 @@ def measure(
         result = jobs.measure(
             capture, out, spfs=spfs, integration=integration, report=report, threads=threads, progress=progress
         )
-    conclude(measurement_verdict(result), result.warnings, out)
+    if not isinstance(result, dict):
+        conclude(measurement_verdict(result), result.warnings, out)
+        return
+    verdicts = [f"{name}: {' '.join(measurement_verdict(each))}" for name, each in result.items()]
+    conclude(verdicts, [f"{name}: {warning}" for name, each in result.items() for warning in each.warnings], out)
+    for name, error in result.failures.items():
+        print(f"error: {name} was not measured: {error}", file=sys.stderr)
+    if result.failures:
+        raise Exit(1)

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, PlainValidator, StrictBool, TypeAdap
 from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
 from heliofringe.formats.camera_keys import BitDepth, LensKeys, ResponseKeys
 from heliofringe.formats.frame_names import is_pattern
+from heliofringe.formats.heliostat_keys import HeliostatTable, Time
 from heliofringe.formats.site_axes import Axes
 from heliofringe.formats.toml_tables import (
     Corners,
@@ -20,7 +21,6 @@ from heliofringe.formats.toml_tables import (
     Pair,
     Positive,
     Rising,
-    Size,
     Table,
     TargetTable,
     Vector,
@@ -28,13 +28,11 @@ from heliofringe.formats.toml_tables import (
     together,
 )
 from heliofringe.fringes.patterns import Fringes
-from heliofringe.geometry.heliostat import Heliostat, Screws, even_centres
 from heliofringe.geometry.homography import turning_sense
-from heliofringe.geometry.mount import Mount, MountKind
 from heliofringe.geometry.orientation import Orientation
 
 FORMAT = 1
-_MOST_FACETS = 1024
+_MOST_HELIOSTATS = 1000
 
 
 def _frame_pattern(pattern: str) -> str:
@@ -89,72 +87,6 @@ class SiteTable(Table):
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
     longitude_deg: Annotated[Number, Field(ge=-180, le=180)]
     altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0.0
-
-
-class HeliostatTable(Table):
-    id: Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$", coerce_numbers_to_str=True)]
-    centre_m: Vector | None = None
-    distance_m: Positive | None = None
-    distance_point_m: Pair = Field(default=[0.0, 0.0])
-    rows: Annotated[Count, Field(ge=1)]
-    columns: Annotated[Count, Field(ge=1)]
-    facet_size_m: Size
-    gap_m: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] | None = None
-    column_x_m: list[Number] | None = None
-    row_y_m: list[Number] | None = None
-    focal_length_m: Positive | None = None
-    facet_focal_length_m: Positive | None = None
-    mount: MountKind = "azimuth-elevation"
-    axis_azimuth_deg: Annotated[Number, Field(ge=-360, le=360)] = 90.0
-    pivot_offset_m: Annotated[Number, Field(ge=-3, le=3)] = 0.0
-    screws_m: Annotated[list[Pair], Field(min_length=3, max_length=64)] | None = None
-    screw_pitch_mm: Annotated[Number, Field(ge=0.1, le=10)] | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if (self.centre_m is None) == (self.distance_m is None):
-            raise ValueError("give `centre_m` (or, on a calibrated bench, `distance_m` in its place)")
-        if self.rows * self.columns > _MOST_FACETS:
-            raise ValueError(f"rows × columns is {self.rows * self.columns}, and the limit is {_MOST_FACETS} facets")
-        if not all(0.01 <= side <= 30 for side in self.facet_size_m):
-            raise ValueError(f"facet_size_m = {self.facet_size_m} is no facet's size in metres")
-        if self.gap_m is not None and max(self.gap_m) > 2 * max(self.facet_size_m):
-            raise ValueError(f"gap_m = {self.gap_m} is far wider than the facets; is it in metres?")
-        for key, count, sign, size in zip(
-            ("column_x_m", "row_y_m"), (self.columns, self.rows), (1, -1), self.facet_size_m, strict=True
-        ):
-            centres = getattr(self, key)
-            if centres is None and self.gap_m is None and count > 1:
-                raise ValueError("`gap_m` is required but missing")
-            if centres is not None and (len(centres) != count or np.any(sign * np.diff(centres) < size - 1e-9)):
-                raise ValueError(f"`{key}` needs {count} facet centres from the top left, at least a facet apart")
-            if centres is not None and abs(centres[0] + centres[-1]) > 0.02 * size:
-                raise ValueError(f"`{key}` must be centred on zero")
-        if "axis_azimuth_deg" in self.model_fields_set and self.mount != "tilt-roll":
-            raise ValueError('`axis_azimuth_deg` goes with mount = "tilt-roll"')
-        if self.pivot_offset_m and self.centre_m is None:
-            raise ValueError("`pivot_offset_m` is measured from `centre_m`, which is not given")
-        if together(self, "screws_m", "screw_pitch_mm"):
-            screws = np.array(self.screws_m)
-            if np.any(np.abs(screws) > self.facet_size_m):
-                raise ValueError("`screws_m` lie far outside the facet; give them in metres from its centre")
-            if np.linalg.matrix_rank(screws - screws.mean(axis=0), tol=1e-3) < 2:
-                raise ValueError("`screws_m` lie on one line, and could not tilt the facet about it")
-        return self
-
-    def build(self) -> Heliostat:
-        size = np.array(self.facet_size_m)
-        pitch = size + (self.gap_m or 0.0)
-        return Heliostat(
-            self.id,
-            even_centres(self.columns, pitch[0]) if self.column_x_m is None else np.array(self.column_x_m),
-            even_centres(self.rows, pitch[1])[::-1] if self.row_y_m is None else np.array(self.row_y_m),
-            size,
-            self.focal_length_m,
-            self.facet_focal_length_m,
-            Mount(self.mount, self.axis_azimuth_deg, self.pivot_offset_m),
-            None if self.screw_pitch_mm is None else Screws(np.array(self.screws_m), 1e-3 * self.screw_pitch_mm),
-        )
 
 
 class CameraTable(LensKeys, OrientedTable):
@@ -245,11 +177,13 @@ class SurveyTable(Table):
 class CaptureDocument(Table):
     format: Literal[1]
     simulated: StrictBool = False
+    taken: Time | None = None
     axes: Axes = "east-north-up"
     calibrations: list[FileName] = Field(default=[])  # merged before the tables are checked
     site: SiteTable | None = None
     target: TargetTable
-    heliostat: HeliostatTable
+    heliostat: HeliostatTable | None = None
+    heliostats: Annotated[list[HeliostatTable], Field(min_length=1, max_length=_MOST_HELIOSTATS)] | None = None
     camera: CameraTable
     fringes: FringesTable
     screen: ScreenTable

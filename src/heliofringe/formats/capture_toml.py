@@ -1,6 +1,7 @@
 """A capture folder: capture.toml and its frames."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,12 @@ from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners
 from heliofringe.calibration.screen_photos import ScreenPhotos
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.calibration_files import calibrated_size, calibration_paths, with_calibrations
+from heliofringe.formats.capture_dates import frame_date
 from heliofringe.formats.capture_schema import FORMAT, CameraTable, CaptureDocument, ScreenTable
-from heliofringe.formats.files import read_bytes, resolve
+from heliofringe.formats.files import folded, read_bytes, resolve, safe_name
 from heliofringe.formats.frame_names import find_frames
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
+from heliofringe.formats.heliostat_keys import HeliostatTable, Surroundings
 from heliofringe.formats.lens_errors import read_lens_errors
 from heliofringe.formats.site_axes import signs, site_target
 from heliofringe.formats.toml_tables import TomlSource, clockwise_in_image
@@ -22,6 +25,7 @@ from heliofringe.fringes.patterns import Fringes
 from heliofringe.fringes.phase import wrap
 from heliofringe.geometry.frames import angle_between
 from heliofringe.geometry.grids import corners as corners_of
+from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.orientation import AS_STORED
 from heliofringe.geometry.sun import Site
 from heliofringe.measurement.capture import BenchDistance, CameraSetup, Capture, Pose, Survey
@@ -34,9 +38,23 @@ UNFINISHED = "unfinished.json"  # stands in a capture folder until its capture.t
 class CaptureFolder:
     path: Path  # of capture.toml
     text: str
-    capture: Capture
+    captures: tuple[Capture, ...]  # one for each heliostat; they share all else
+    is_group: bool  # described by [[heliostats]], even if that lists only one
     simulated: bool
     ledger: FrameLedger  # fills as the frames are read
+    stated_time: datetime | None
+
+    @property
+    def capture(self) -> Capture:
+        return self.captures[0]
+
+    def taken(self) -> tuple[datetime, str]:
+        """When the first frame was taken, and where that is from."""
+        if self.stated_time is not None:
+            return self.stated_time, "description"
+        recording = self.capture.poses[0].recording
+        assert isinstance(recording, FolderRecording)
+        return frame_date(recording.files[0, 0, 0].path)
 
 
 def read_capture(location: Path) -> CaptureFolder:
@@ -54,12 +72,57 @@ def read_capture(location: Path) -> CaptureFolder:
     for name, file in zip(source.data.get("calibrations", []), calibration_paths(source, path), strict=True):
         ledger.add(name, read_bytes(file))
     with blame(path):
-        capture = _in_site_axes(_build(document, path.parent, ledger, calibrated_size(merged)), document)
-        check_layout(capture)
-    errors = read_lens_errors(calibration_paths(source, path), document.camera.orientation)
-    if capture.camera.focal_px is not None:
-        capture = replace(capture, camera=replace(capture.camera, lens_errors=errors))
-    return CaptureFolder(path, source.text, capture, document.simulated, ledger)
+        tables = _heliostat_tables(document)
+        standing = {place: _standing(table, place, document, path.parent, ledger) for place, table in tables.items()}
+        first = _build(document, next(iter(standing.values())), path.parent, ledger, calibrated_size(merged))
+        errors = read_lens_errors(calibration_paths(source, path), document.camera.orientation)
+        if first.camera.focal_px is not None:
+            first = replace(first, camera=replace(first.camera, lens_errors=errors))
+        captures = tuple(
+            _in_site_axes(replace(first, heliostat=heliostat, centre=centre), document)
+            for heliostat, centre in standing.values()
+        )
+        for place, capture in zip(standing, captures, strict=True):
+            check_layout(capture, place)
+    is_group = document.heliostats is not None
+    return CaptureFolder(path, source.text, captures, is_group, document.simulated, ledger, document.taken)
+
+
+def _heliostat_tables(document: CaptureDocument) -> dict[str, HeliostatTable]:
+    """By the place that an error names, to which a key may be added."""
+    if document.heliostats is None:
+        if document.heliostat is None:
+            raise InputError("is required but missing", place="[heliostat]")
+        return {"[heliostat]": document.heliostat}
+    if document.heliostat is not None:
+        raise InputError("give [heliostat] or [[heliostats]], not both", place="[heliostat]")
+    folders: dict[str, int] = {}
+    for number, table in enumerate(document.heliostats, start=1):
+        if (first := folders.setdefault(folded(safe_name(table.id)), number)) != number:
+            cause = f"{table.id!r} would share a folder with heliostat {first}"
+            raise InputError(cause, place=f"[[heliostats]] {number}, id")
+    return {f"[[heliostats]] {number},": table for number, table in enumerate(document.heliostats, start=1)}
+
+
+def _standing(
+    table: HeliostatTable, place: str, document: CaptureDocument, folder: Path, ledger: FrameLedger
+) -> tuple[Heliostat, Array | BenchDistance]:
+    if (table.distance_m is None) != (document.camera.rotation_rad is None):
+        cause = "`distance_m` and [camera] `rotation_rad` go together, in place of `centre_m`"
+        raise InputError(cause, place=place.rstrip(","))
+    site = None if document.site is None else Site(**document.site.model_dump())
+    try:
+        heliostat = table.build(
+            Surroundings(folder, site, signs(document.axes) * document.target.centre_m, document.axes)
+        )
+    except InputError as error:
+        error.place = error.place if error.file else f"{place} {error.place}".rstrip(", ")
+        raise
+    if table.facets_file is not None:
+        ledger.add(table.facets_file, read_bytes(resolve(folder, table.facets_file)))
+    if table.distance_m is None:
+        return heliostat, np.array(table.centre_m)
+    return heliostat, BenchDistance(table.distance_m, np.array(table.distance_point_m))
 
 
 def _with_periods(source: TomlSource) -> TomlSource:
@@ -75,12 +138,14 @@ def _with_periods(source: TomlSource) -> TomlSource:
         return source  # validation will say what is wrong
 
 
-def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger, lens_size_px: Array | None) -> Capture:
-    camera, heliostat, survey = document.camera, document.heliostat, document.survey
-    if (heliostat.distance_m is None) != (camera.rotation_rad is None):
-        raise InputError(
-            "`distance_m` and [camera] `rotation_rad` go together, in place of `centre_m`", place="[heliostat]"
-        )
+def _build(
+    document: CaptureDocument,
+    standing: tuple[Heliostat, Array | BenchDistance],
+    folder: Path,
+    ledger: FrameLedger,
+    lens_size_px: Array | None,
+) -> Capture:
+    camera, survey = document.camera, document.survey
     table, fringes = document.fringes, document.fringes.build()
     used: set[tuple[Path, int | None]] = set()
 
@@ -113,10 +178,7 @@ def _build(document: CaptureDocument, folder: Path, ledger: FrameLedger, lens_si
     return Capture(
         None if document.site is None else Site(**document.site.model_dump()),
         document.target.build(),
-        heliostat.build(),
-        np.array(heliostat.centre_m)
-        if heliostat.distance_m is None
-        else BenchDistance(heliostat.distance_m, np.array(heliostat.distance_point_m)),
+        *standing,
         _camera(camera, found),
         fringes,
         screen,
@@ -182,25 +244,23 @@ def _in_site_axes(capture: Capture, document: CaptureDocument) -> Capture:
     )
 
 
-def check_layout(capture: Capture) -> None:
+def check_layout(capture: Capture, place: str = "[heliostat]") -> None:
     """What can be refused without looking at an image."""
     target, centre, heliostat = capture.target, capture.centre, capture.heliostat
     reach = np.linalg.norm(heliostat.size_m) / 2
-    for key in ("focal_length_m", "facet_focal_length_m"):
-        focal_length = getattr(heliostat, key)
+    shortest = min((facet.focal_length_m for facet in heliostat.facets if facet.focal_length_m), default=None)
+    for key, focal_length in (("focal_length_m", heliostat.focal_length_m), ("facet_focal_length_m", shortest)):
         if focal_length is not None and focal_length < reach:
-            raise InputError(f"{focal_length} m is shorter than the mirror is wide", place=f"[heliostat] {key}")
+            raise InputError(f"{focal_length} m is shorter than the mirror is wide", place=f"{place} {key}")
     if isinstance(centre, BenchDistance):
         return
     to_camera, to_target = capture.camera.position_m - centre, target.centre_m - centre
     if -to_target @ target.normal <= reach:
         raise InputError(
             "the heliostat stands behind the target or in its plane; check [target] normal too",
-            place="[heliostat] centre_m",
+            place=f"{place} centre_m",
         )
     if np.linalg.norm(to_target) > 10_000:
-        raise InputError(
-            "the heliostat is over 10 km from the target; are both in metres?", place="[heliostat] centre_m"
-        )
+        raise InputError("the heliostat is over 10 km from the target; are both in metres?", place=f"{place} centre_m")
     if np.linalg.norm(to_camera) < 2 * reach or angle_between(to_camera, to_target) > np.radians(140):
         raise InputError("from here the camera cannot see the target in the heliostat", place="[camera] position_m")

@@ -8,7 +8,8 @@ from pydantic import Field, StrictBool
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.capture_schema import FORMAT, CaptureDocument, HeliostatTable, SiteTable
+from heliofringe.formats.capture_schema import FORMAT, CaptureDocument, SiteTable
+from heliofringe.formats.heliostat_keys import HeliostatTable, Surroundings
 from heliofringe.formats.json_values import JsonValue
 from heliofringe.formats.paint_import.tower import position
 from heliofringe.formats.site_axes import Axes, signs, site_target
@@ -73,4 +74,6 @@ def read_setting(path: Path) -> Setting:
         raise InputError("needs `centre_m`", file=path, place="[heliostat]")
     targets = {name: site_target(table.build(), axes) for name, table in document.targets.items()}
     target, centre = site_target(document.target.build(), axes), signs(axes) * document.heliostat.centre_m
-    return Setting(site, target, document.heliostat.build(), centre, targets, document.simulated)
+    with source.at(_Document, "heliostat"):
+        heliostat = document.heliostat.build(Surroundings(path.parent, site, target.centre_m, axes))
+    return Setting(site, target, heliostat, centre, targets, document.simulated)

@@ -1,10 +1,9 @@
-"""measurement.h5, version 1. docs/formats.md lists its contents."""
+"""measurement.h5, version 2. docs/formats.md lists its contents."""
 
 import json
 from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
-from typing import cast, get_args
 
 import h5py
 import numpy as np
@@ -13,21 +12,18 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.files import atomic
 from heliofringe.formats.hdf5 import open_hdf5, read_array, read_value
-from heliofringe.geometry.grids import cell_centres
-from heliofringe.geometry.heliostat import Heliostat, Screws
-from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount, MountKind
+from heliofringe.formats.heliostat_h5 import design_datasets, read_design
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement, Surfaces
 
 KIND = "heliofringe measurement"
-FORMAT = 1
-_FOCAL_LENGTHS = ("focal_length_m", "facet_focal_length_m")
+FORMAT = 2
 _BUDGET = "facets/uncertainty_budget"
 
 
 def write_measurement(path: Path, measurement: Measurement) -> None:
-    heliostat, surfaces = measurement.heliostat, measurement.surfaces
+    surfaces = measurement.surfaces
     # Numbered, because a name may hold any sign.
     targets = {f"targets/{number}": name for number, name in enumerate(measurement.targets, start=1)}
     groups = {"target": measurement.target} | {group: measurement.targets[name] for group, name in targets.items()}
@@ -39,22 +35,7 @@ def write_measurement(path: Path, measurement: Measurement) -> None:
         ),
         **{f"{group}/{key}": value for group, target in groups.items() for key, value in asdict(target).items()},
         "heliostat/centre_m": measurement.centre_m,
-        "heliostat/column_x_m": heliostat.column_x_m,
-        "heliostat/row_y_m": heliostat.row_y_m,
-        "heliostat/facet_size_m": heliostat.facet_size_m,
-        **{
-            f"heliostat/{key}": getattr(heliostat, key) for key in _FOCAL_LENGTHS if getattr(heliostat, key) is not None
-        },
-        "heliostat/axis_azimuth_deg": heliostat.mount.axis_azimuth_deg,
-        "heliostat/pivot_offset_m": heliostat.mount.pivot_offset_m,
-        **(
-            {}
-            if heliostat.screws is None
-            else {
-                "heliostat/screws_m": heliostat.screws.positions_m,
-                "heliostat/screw_pitch_m": heliostat.screws.pitch_m,
-            }
-        ),
+        **{f"heliostat/{key}": value for key, value in design_datasets(measurement.heliostat).items()},
         "poses/normal": measurement.pose_normals,
         "facets/centre_m": measurement.facet_centres_m,
         "facets/canting_normal": measurement.canting_normals,
@@ -75,8 +56,6 @@ def write_measurement(path: Path, measurement: Measurement) -> None:
             file.create_dataset(name, data=values, **options).attrs["units"] = (
                 suffix if suffix in ("m", "rad", "deg") else "1"
             )
-        file["heliostat/id"] = heliostat.id
-        file["heliostat/mount"] = heliostat.mount.kind
         for group, name in targets.items():
             file[f"{group}/name"] = name.replace("\0", "").encode(errors="replace")
         file["warnings"] = json.dumps(measurement.warnings)
@@ -88,7 +67,8 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
     with open_hdf5(Path(path)) as file:
         if str(file.attrs.get("kind")) != KIND:
             raise InputError("is not a measurement written by heliofringe")
-        if not np.array_equal(version := file.attrs.get("format"), FORMAT):
+        version = file.attrs.get("format")
+        if not any(np.array_equal(version, known) for known in range(1, FORMAT + 1)):
             raise InputError(
                 f"version {version} needs a newer heliofringe; this one reads up to {FORMAT}", place="format"
             )
@@ -96,7 +76,7 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
         def array(name: str, *shape: int | None, gaps: bool = False) -> Array:
             return read_array(file, name, shape, gaps=gaps)
 
-        heliostat = _read_heliostat(file)
+        heliostat = read_design(file, int(version))
         facets = heliostat.facet_count
         measured = array("surfaces/measured", facets, None, None).astype(bool)
         spfs = measured.shape[1]
@@ -116,7 +96,7 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
             array("facets/centre_m", facets, 3),
             array("facets/canting_normal", facets, 3, gaps=True),
             array("facets/canting_uncertainty_rad", facets, gaps=True),
-            Surfaces(cell_centres(heliostat.facet_size_m, spfs, spfs), z_m, np.stack(slopes, axis=-1), measured),
+            Surfaces(heliostat.outlines, z_m, np.stack(slopes, axis=-1), measured),
             array("poses/normal", None, 3) if np.size(file["poses/normal"]) else np.zeros((0, 3)),
             {name.removesuffix("_rad"): array(f"{_BUDGET}/{name}", facets, gaps=True) for name in file[_BUDGET]},
             tuple(warnings),
@@ -132,27 +112,3 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
 def _read_target(file: h5py.File, group: str) -> Target:
     lengths = {"centre_m": 3, "normal": 3, "size_m": 2}
     return Target(*(read_array(file, f"{group}/{key}", (length,)) for key, length in lengths.items()))
-
-
-def _read_heliostat(file: h5py.File) -> Heliostat:
-    def array(key: str, *shape: int | None) -> Array:
-        return read_array(file, f"heliostat/{key}", shape)
-
-    def number(key: str) -> float | None:
-        return float(array(key)) if key in file["heliostat"] else None
-
-    kind = read_value(file, "heliostat/mount") if "heliostat/mount" in file else AZIMUTH_ELEVATION.kind
-    placing = {key: value for key in ("axis_azimuth_deg", "pivot_offset_m") if (value := number(key)) is not None}
-    pitch = number("screw_pitch_m")
-    if not isinstance(kind, str) or kind not in get_args(MountKind):
-        raise InputError(f"{kind!r:.40} is no kind of mount", place="heliostat/mount")
-    return Heliostat(
-        str(read_value(file, "heliostat/id")),
-        array("column_x_m", None),
-        array("row_y_m", None),
-        array("facet_size_m", 2),
-        number("focal_length_m"),
-        number("facet_focal_length_m"),
-        Mount(cast(MountKind, kind), **placing),
-        None if pitch is None else Screws(array("screws_m", None, 2), pitch),
-    )

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.capture_schema import HeliostatTable
 from heliofringe.formats.capture_toml import check_layout
 from heliofringe.formats.files import folded, safe_name
+from heliofringe.formats.heliostat_keys import HeliostatTable
 from heliofringe.formats.rig_toml import Rig
 from heliofringe.formats.toml_tables import NotNegative, Pair, Positive, Table, TomlSource, Vector
 from heliofringe.geometry.heliostat import Heliostat

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe.errors import InputError
-from heliofringe.formats.capture_schema import FORMAT, HeliostatTable
+from heliofringe.formats.capture_schema import FORMAT
+from heliofringe.formats.heliostat_keys import HeliostatTable
 from heliofringe.formats.toml_tables import Table, TomlSource
 from heliofringe.geometry.heliostat import Heliostat, Screws
 

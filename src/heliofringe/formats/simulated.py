@@ -9,6 +9,7 @@ import numpy as np
 from heliofringe.formats import capture_schema
 from heliofringe.formats.capture_toml import FILE_NAME
 from heliofringe.formats.files import write_new_files
+from heliofringe.formats.heliostat_tables import heliostat_table
 from heliofringe.formats.images import encode_tiff
 from heliofringe.formats.tables import write_columns
 from heliofringe.formats.toml_text import dump_toml
@@ -47,38 +48,14 @@ def fringes_table(fringes: Fringes) -> dict[str, Any]:
 
 def describe_night(night: Night) -> dict[str, Any]:
     """The tables of its capture.toml."""
-    design, lens, target = night.mirror.design, night.camera.lens, night.target
-    heliostat = {
-        "id": design.id,
-        "centre_m": night.mirror.centre_m.tolist(),
-        "rows": design.rows,
-        "columns": design.columns,
-        "facet_size_m": design.facet_size_m.tolist(),
-        "focal_length_m": design.focal_length_m,
-        "facet_focal_length_m": design.facet_focal_length_m,
-    }
-    if design.mount.pivot_offset_m:
-        heliostat["pivot_offset_m"] = design.mount.pivot_offset_m
-    if design.mount.kind == "tilt-roll":
-        heliostat.update(mount=design.mount.kind, axis_azimuth_deg=design.mount.axis_azimuth_deg)
-    if design.screws is not None:
-        heliostat.update(screws_m=design.screws.positions_m.tolist(), screw_pitch_mm=1e3 * design.screws.pitch_m)
-    pitches = np.diff(design.column_x_m), -np.diff(design.row_y_m)
-    gaps = [
-        np.unique((pitch - side).round(9)).tolist() or [0.0]
-        for pitch, side in zip(pitches, design.facet_size_m, strict=True)
-    ]
-    if len(gaps[0]) == len(gaps[1]) == 1:
-        heliostat["gap_m"] = gaps[0] + gaps[1]
-    else:
-        heliostat.update(column_x_m=design.column_x_m.tolist(), row_y_m=design.row_y_m.tolist())
+    lens, target = night.camera.lens, night.target
     calibration = {key: getattr(lens, key).tolist() for key in ("focal_px", "principal_px", "distortion")}
     return {
         "format": capture_schema.FORMAT,
         "simulated": True,
         "site": asdict(night.site),
         "target": {key: getattr(target, key).tolist() for key in ("centre_m", "normal", "size_m")},
-        "heliostat": {key: value for key, value in heliostat.items() if value is not None},
+        "heliostat": heliostat_table(night.mirror.design, night.mirror.centre_m),
         "camera": {
             "position_m": night.camera.position.tolist(),
             "bit_depth": night.sensor.bit_depth,

@@ -82,8 +82,8 @@ def write_facets(path: Path, measurement: Measurement) -> None:
 def write_surfaces(path: Path, surfaces: Surfaces, facets: Iterable[int]) -> None:
     def rows(facet: int) -> Array:
         number = np.full(surfaces.z_m.shape[1:], facet + 1)
-        maps = [number, surfaces.xy_m, surfaces.z_m[facet], surfaces.slopes[facet], ~surfaces.measured[facet]]
-        return np.dstack(maps).reshape(-1, 7)
+        maps = [values[facet] for values in (surfaces.facet_xy_m, surfaces.z_m, surfaces.slopes)]
+        return np.dstack([number, *maps, ~surfaces.measured[facet]])[surfaces.inside[facet]]
 
     header = ["facet", "x_m", "y_m", "z_m", "slope_x", "slope_y", "filled"]
     write_csv(path, header, map(rows, facets), ["%d", "%.7f", "%.7f", "%.9f", "%.9f", "%.9f", "%d"])

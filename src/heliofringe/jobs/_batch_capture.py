@@ -100,7 +100,7 @@ def _measured(task: Task) -> BatchEntry:
     else:
         for unfinished in task.out.glob(".*.part"):
             unfinished.unlink(missing_ok=True)
-        measurement = measure(
+        measured = measure(
             task.capture,
             task.out,
             spfs=task.spfs,
@@ -108,6 +108,8 @@ def _measured(task: Task) -> BatchEntry:
             report=task.report,
             threads=task.threads,
         )
+        assert isinstance(measured, Measurement)  # TRANSITIONAL: groups
+        measurement = measured
         read = {name: FileState(sha256=digest) for name, digest in measurement.provenance["input_sha256"].items()}
         # A file that has changed since it was read gets no stamp, and the next run finds it out.
         inputs = confirmed(task.capture, read) or read

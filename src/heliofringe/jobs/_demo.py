@@ -33,7 +33,8 @@ def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None 
     spots = sample_folder() / "spots" / "spots.toml"
     photos = read_spots(spots)
     with working(threads, progress) as workers:
-        measurement, diagnostics = solve(read_capture(sample_folder() / "capture"), out, workers)
+        (attempt,) = solve(read_capture(sample_folder() / "capture"), out, workers)
+        measurement, diagnostics = attempt.measurement, attempt.diagnostics
         time = photos[len(photos) // 2].taken
         sun = sun_for(measurement, time, None)
         scene = heliostat_scene(measurement, measurement.target, sun, np.zeros(2), settings)

@@ -1,22 +1,34 @@
 """The `measure` job."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 from heliofringe._version import __version__
 from heliofringe.errors import InputError
 from heliofringe.formats.capture_toml import CaptureFolder, read_capture
-from heliofringe.formats.files import discard, make_folder, write_bytes
+from heliofringe.formats.files import discard, make_folder, safe_name, write_bytes
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.formats.summaries import measurement_summary
 from heliofringe.formats.tables import write_facets
 from heliofringe.jobs._common import AnyPath, blame_description, results, working
+from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.diagnostics import Diagnostics
-from heliofringe.measurement.pipeline import DEFAULT_SPFS, Integration, check_settings, measure_capture
-from heliofringe.measurement.result import Measurement
+from heliofringe.measurement.pipeline import DEFAULT_SPFS, Attempt, Integration, check_settings, measure_captures
+from heliofringe.measurement.result import Measurement, Measurements
 from heliofringe.workers import Progress, Workers
 
 DIAGNOSTIC_PICTURE = "diagnostic.png"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What became of one heliostat of a capture."""
+
+    capture: Capture
+    out: Path | None  # the folder of its files
+    result: Measurement | InputError
 
 
 def measure(
@@ -28,29 +40,63 @@ def measure(
     report: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> Measurement:
+) -> Measurement | Measurements:
     """Turn a capture folder into canting and surfaces, on `spfs` × `spfs` cells for each facet.
 
     With `out`, writes measurement.h5, facets.csv, summary.json and report.html there; or, if the
     frames cannot be measured, diagnostic.png before raising `InputError`.
+
+    A capture with `[[heliostats]]` gives `Measurements`, and each heliostat's files go into a folder of `out` that is
+    named after its id. `InputError` is then raised only if none of them can be measured.
     """
     check_settings(spfs, integration)
     folder = read_capture(Path(capture))
-    out = None if out is None else Path(out)
     with working(threads, progress) as workers:
-        measurement, diagnostics = solve(folder, out, workers, spfs, integration)
-        if out is None:
-            return measurement
-        page = None
-        if report:
-            from heliofringe.report.measurement_report import measurement_findings
-            from heliofringe.report.page import render_page
+        outcomes = measure_each(
+            folder, None if out is None else Path(out), workers, spfs=spfs, integration=integration, report=report
+        )
+        by_id = {outcome.capture.heliostat.id: outcome.result for outcome in outcomes}
+    return _together(by_id, folder)
 
-            findings = measurement_findings(measurement, diagnostics, workers)
-            page = render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=folder.simulated)
-    with results(out, "measure", measurement_summary(measurement), page):
-        write_measured(out, measurement)
-    return measurement
+
+def _together(by_id: Mapping[str, Measurement | InputError], folder: CaptureFolder) -> Measurement | Measurements:
+    measured = {name: result for name, result in by_id.items() if isinstance(result, Measurement)}
+    failures = {name: result for name, result in by_id.items() if isinstance(result, InputError)}
+    if not measured:
+        name, error = next(iter(failures.items()))
+        if folder.is_group:
+            error.cause = f"none of the {len(failures)} heliostats could be measured; for {name}: {error.cause}"
+        raise error
+    return Measurements(measured, failures) if folder.is_group else next(iter(measured.values()))
+
+
+def heliostat_folder(folder: CaptureFolder, capture: Capture, out: Path) -> Path:
+    return out / safe_name(capture.heliostat.id) if folder.is_group else out
+
+
+def measure_each(
+    folder: CaptureFolder,
+    out: Path | None,
+    workers: Workers,
+    *,
+    spfs: int = DEFAULT_SPFS,
+    integration: Integration = "least-squares",
+    report: bool = True,
+) -> Iterator[Outcome]:
+    """Each heliostat in turn, once its files are written. A fault that costs all of them is raised."""
+    for attempt in solve(folder, out, workers, spfs, integration):
+        own = None if out is None else heliostat_folder(folder, attempt.capture, out)
+        if own is not None and isinstance(attempt.result, Measurement):
+            page = _page(attempt.result, attempt.diagnostics, workers) if report else None
+            with results(own, "measure", measurement_summary(attempt.result), page):
+                write_measured(own, attempt.result)
+        yield Outcome(attempt.capture, own, attempt.result)
+
+
+def _page(measurement: Measurement, diagnostics: Diagnostics, workers: Workers) -> str:
+    from heliofringe.report.measurement_report import measurement_page
+
+    return measurement_page(measurement, diagnostics, workers)
 
 
 def solve(
@@ -59,29 +105,40 @@ def solve(
     workers: Workers,
     spfs: int = DEFAULT_SPFS,
     integration: Integration = "least-squares",
-) -> tuple[Measurement, Diagnostics]:
+) -> Iterator[Attempt]:
+    """With the files named in each error, and the provenance in each measurement."""
     if out is not None:
         make_folder(out)
-    diagnostics = Diagnostics()
+    shared = Diagnostics()
+    attempts = measure_captures(folder.captures, spfs=spfs, integration=integration, workers=workers, shared=shared)
     try:
-        with blame_description(folder.path):
-            measurement = measure_capture(
-                folder.capture, spfs=spfs, integration=integration, workers=workers, diagnostics=diagnostics
-            )
+        for attempt in attempts:
+            if isinstance(attempt.result, Measurement):
+                yield replace(attempt, result=_with_provenance(attempt.result, folder, spfs, integration))
+            else:
+                own = None if out is None else heliostat_folder(folder, attempt.capture, out)
+                yield replace(attempt, result=_explained(attempt.result, attempt.diagnostics, folder, own))
     except InputError as error:
-        if out is not None and diagnostics.frames is not None:
-            _draw_failure(out / DIAGNOSTIC_PICTURE, error, diagnostics, folder)
-        raise
+        raise _explained(error, shared, folder, out) from None
+
+
+def _with_provenance(measurement: Measurement, folder: CaptureFolder, spfs: int, integration: str) -> Measurement:
+    taken, taken_from = folder.taken()
     provenance = {
         **measurement.provenance,
         "software_version": __version__,
         "simulated": folder.simulated,
+        "record": {
+            "capture": folder.path.resolve().parent.name,
+            "taken": taken.isoformat(),
+            "taken_from": taken_from,
+            "measured": datetime.now().astimezone().isoformat(timespec="seconds"),
+        },
         "settings": {"spfs": spfs, "integration": integration},
         "input_sha256": dict(sorted(folder.ledger.hashes.items())),
         "capture_toml": folder.text,
     }
-    warnings = (*folder.ledger.warnings, *measurement.warnings)
-    return replace(measurement, provenance=provenance, warnings=warnings), diagnostics
+    return replace(measurement, provenance=provenance, warnings=(*folder.ledger.warnings, *measurement.warnings))
 
 
 def write_measured(out: Path, measurement: Measurement) -> None:
@@ -90,9 +147,17 @@ def write_measured(out: Path, measurement: Measurement) -> None:
     discard(out / DIAGNOSTIC_PICTURE)
 
 
-def _draw_failure(path: Path, error: InputError, diagnostics: Diagnostics, folder: CaptureFolder) -> None:
-    from heliofringe.report.capture_figures import failure_figure
-    from heliofringe.report.page import to_png
+def _explained(error: InputError, diagnostics: Diagnostics, folder: CaptureFolder, out: Path | None) -> InputError:
+    """With its file named, and a picture of what was seen."""
+    try:
+        with blame_description(folder.path):
+            raise error
+    except InputError:
+        if out is not None and diagnostics.frames is not None:
+            from heliofringe.report.capture_figures import failure_figure
+            from heliofringe.report.page import to_png
 
-    write_bytes(path, to_png(failure_figure(str(error), diagnostics, folder.capture.target)))
-    error.cause += f" (see {path})"
+            path = out / DIAGNOSTIC_PICTURE
+            write_bytes(path, to_png(failure_figure(str(error), diagnostics, folder.capture.target)))
+            error.cause += f" (see {path})"
+    return error.with_traceback(None)

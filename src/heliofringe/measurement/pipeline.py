@@ -1,6 +1,7 @@
 """The steps from a capture to a measurement."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -39,6 +40,42 @@ def check_settings(spfs: int, integration: str) -> None:
         raise InputError(f"must be a multiple of 48 up to 480, not {spfs}; `export` resamples to any", place="spfs")
     if integration not in ("least-squares", "marching"):
         raise InputError(f"must be 'least-squares' or 'marching', not {integration!r}", place="integration")
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """What became of one heliostat."""
+
+    capture: Capture
+    result: Measurement | InputError
+    diagnostics: Diagnostics
+
+    @property
+    def measurement(self) -> Measurement:
+        if isinstance(self.result, InputError):
+            raise self.result
+        return self.result
+
+
+def measure_captures(
+    captures: Sequence[Capture],
+    *,
+    spfs: int = DEFAULT_SPFS,
+    integration: Integration = "least-squares",
+    workers: Workers = SERIAL,
+    shared: Diagnostics | None = None,
+) -> Iterator[Attempt]:
+    """Solve captures that differ only in their heliostat. A fault of the frames that they share is raised."""
+    for capture in captures:
+        diagnostics = Diagnostics()
+        result: Measurement | InputError
+        try:
+            result = measure_capture(
+                capture, spfs=spfs, integration=integration, workers=workers, diagnostics=diagnostics
+            )
+        except InputError as error:
+            result = error
+        yield Attempt(capture, result, diagnostics)
 
 
 def measure_capture(
@@ -96,7 +133,7 @@ def measure_capture(
         facet_centres_m=np.column_stack([capture.heliostat.facet_centres_m[:, :2], placement.facet_centres[:, 2]]),
         canting_normals=np.where(seen[:, None], placement.canting, np.nan),
         canting_uncertainty=np.linalg.norm(list(budget.values()), axis=0),
-        surfaces=Surfaces(samples.xy.reshape(spfs, spfs, 2), heights, slopes, samples.touched.reshape(known.shape)),
+        surfaces=Surfaces(capture.heliostat.outlines, heights, slopes, samples.touched.reshape(known.shape)),
         pose_normals=placement.pose_normals,
         uncertainty_budget=budget,
         warnings=(*warnings, *result_warnings(capture, sight, samples, budget)),

@@ -81,7 +81,7 @@ def mirror_from_points(heliostat: Heliostat, points: Array, normals: Array, work
     frame = _heliostat_frame(heliostat, canting)
     steps = centres @ frame[:, 2]
     centres[:, 2] = np.where(seen, steps - steps[seen].mean(), 0.0)
-    surfaces = Surfaces(cell_centres(size_m, spfs, spfs), heights, slopes.astype(np.float32), measured)
+    surfaces = Surfaces(heliostat.outlines, heights, slopes.astype(np.float32), measured)
     return Mirror(centres, canting @ frame, surfaces, tuple(warnings))
 
 
@@ -178,4 +178,4 @@ def _as_cells(heliostat: Heliostat, facets: Array, points: Array, normals: Array
     maps = np.full((heliostat.facet_count, spfs, spfs, 4), np.nan, np.float32)
     maps[facets, cells // spfs, cells % spfs] = np.column_stack([points[:, 2], slopes_from_normals(normals), measured])
     heights = maps[..., 0] - maps[..., 0].mean(axis=(1, 2), keepdims=True)
-    return Surfaces(xy, heights, maps[..., 1:3].copy(), maps[..., 3] == 1)
+    return Surfaces(heliostat.outlines, heights, maps[..., 1:3].copy(), maps[..., 3] == 1)

@@ -1,6 +1,8 @@
 """A measured heliostat."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from typing import Any, Literal
 
@@ -9,8 +11,8 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.frames import angle_between
-from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.outline import Outline, by_outline
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.quadric import fit_quadric
@@ -21,9 +23,12 @@ COVERAGE_SPFS = 48
 
 @dataclass(frozen=True, eq=False)
 class Surfaces:
-    """Every facet on an even grid in its own frame, row 0 at the top. Unseen facets are NaN."""
+    """Every facet in its own frame, on the cells of the box round its outline, with row 0 at the top.
 
-    xy_m: Array  # (row, column, 2) cell centres
+    Unseen facets are NaN. Cells outside the outline continue the surface, and count in no mean.
+    """
+
+    outlines: tuple[Outline, ...]
     z_m: Array  # (facet, row, column), zero mean
     slopes: Array  # (facet, row, column, 2) dz/dx, dz/dy
     measured: Array  # (facet, row, column); False where the value was filled in
@@ -32,6 +37,35 @@ class Surfaces:
     def spfs(self) -> int:
         """Samples per facet side."""
         return self.z_m.shape[1]
+
+    @cached_property
+    def facet_xy_m(self) -> Array:
+        """(facet, row, column, 2) cell centres."""
+        return by_outline(self.outlines, lambda outline: outline.cell_centres(self.spfs))
+
+    @property
+    def xy_m(self) -> Array:
+        """Cell centres: (row, column, 2) where all facets have the same outline, else `facet_xy_m`."""
+        return self.facet_xy_m[0].copy() if len(set(self.outlines)) == 1 else self.facet_xy_m
+
+    @cached_property
+    def inside(self) -> Array:
+        """(facet, row, column): whether the cell's centre lies on the glass."""
+        return by_outline(self.outlines, lambda outline: outline.inside(self.spfs))
+
+    def mean(self, maps: Array) -> Array:
+        """(facet, ...) means over the glass of `maps` (facet, row, column, ...)."""
+        return np.array([outline.mean(values) for outline, values in zip(self.outlines, maps, strict=True)])
+
+
+@dataclass(frozen=True)
+class Record:
+    """The dates of a measurement; None where unknown."""
+
+    capture: str | None  # the name of the capture's folder, or of an import's source
+    taken: datetime | None
+    taken_from: str | None  # "description", "frames" (their own tags) or "file dates", which copying can change
+    measured: datetime | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +96,13 @@ class Measurement:
         return dict(self.provenance.get("night", {}))
 
     @property
+    def record(self) -> Record:
+        """When the frames were taken and measured. A file of an earlier release does not say."""
+        record = self.provenance.get("record", {})
+        taken, measured = (record.get(key) and datetime.fromisoformat(record[key]) for key in ("taken", "measured"))
+        return Record(record.get("capture"), taken, record.get("taken_from"), measured)
+
+    @property
     def seen(self) -> Array:
         return np.isfinite(self.canting_normals[:, 0])
 
@@ -71,19 +112,21 @@ class Measurement:
 
     @property
     def coverage(self) -> Array:
-        """The share of each facet's 48 × 48 cells that hold a measurement."""
-        return any_in_cell(self.surfaces.measured, COVERAGE_SPFS).mean(axis=(1, 2))
+        """The share of each facet's 48 × 48 cells, of those within its outline, that hold a measurement."""
+        inside = by_outline(self.surfaces.outlines, lambda outline: outline.inside(COVERAGE_SPFS))
+        measured = any_in_cell(self.surfaces.measured, COVERAGE_SPFS) & inside
+        return measured.sum(axis=(1, 2)) / np.maximum(inside.sum(axis=(1, 2)), 1)
 
     @property
     def slope_errors(self) -> Array:
         """(facet, row, column, 2) slopes less those of the design shape."""
-        return self.surfaces.slopes - self.heliostat.design_curvature * self.surfaces.xy_m
+        return self.surfaces.slopes - self.heliostat.design_curvatures[:, None, None, None] * self.surfaces.facet_xy_m
 
     @cached_property
     def slope_std(self) -> Array:
         """(facet, 2) spread of the slope errors along x and y."""
         errors = self.slope_errors
-        return np.column_stack([errors[..., axis].std(axis=(1, 2)) for axis in range(2)])
+        return np.sqrt(self.surfaces.mean((errors - self.surfaces.mean(errors)[:, None, None]) ** 2))
 
     @cached_property
     def focal_lengths_m(self) -> Array:
@@ -92,7 +135,9 @@ class Measurement:
         curvatures = np.full((self.heliostat.facet_count, 2), np.nan)
         for facet in np.flatnonzero(self.seen):
             cells = surfaces.measured[facet].ravel()
-            xy, slopes = (maps.reshape(-1, 2).compress(cells, 0) for maps in (surfaces.xy_m, surfaces.slopes[facet]))
+            xy, slopes = (
+                maps[facet].reshape(-1, 2).compress(cells, 0) for maps in (surfaces.facet_xy_m, surfaces.slopes)
+            )
             curvatures[facet] = fit_quadric(xy, slopes)[[2, 4]]
         with np.errstate(divide="ignore"):
             return 1 / (2 * curvatures)
@@ -102,11 +147,19 @@ class Measurement:
         surfaces = self.surfaces
         slopes = resample(np.moveaxis(surfaces.slopes, -1, 1), spfs, sampling)
         return Surfaces(
-            cell_centres(self.heliostat.facet_size_m, spfs, spfs),
+            surfaces.outlines,
             resample(surfaces.z_m, spfs, sampling),
             np.moveaxis(slopes, 1, -1),
             any_in_cell(surfaces.measured, spfs),
         )
+
+
+class Measurements(dict[str, Measurement]):
+    """The heliostats of one capture that were measured, by id. `failures` has the error of each that was not."""
+
+    def __init__(self, measured: Mapping[str, Measurement], failures: Mapping[str, InputError]) -> None:
+        super().__init__(measured)
+        self.failures = dict(failures)
 
 
 def named_target(targets: dict[str, Target], name: str) -> Target:

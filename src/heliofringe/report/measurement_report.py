@@ -6,7 +6,7 @@ from heliofringe.formats.summaries import measurement_summary
 from heliofringe.measurement.diagnostics import Diagnostics
 from heliofringe.measurement.result import Measurement
 from heliofringe.report import capture_figures, mirror_figures
-from heliofringe.report.page import Findings, Section, Table, number, to_png
+from heliofringe.report.page import Findings, Section, Table, number, render_page, to_png
 from heliofringe.report.verdicts import measurement_verdict, night_text
 from heliofringe.workers import Workers
 
@@ -23,6 +23,11 @@ _SOURCES = {
     "poses": "disagreement between poses",
     "survey": "the survey",
 }
+
+
+def measurement_page(measurement: Measurement, diagnostics: Diagnostics, workers: Workers) -> str:
+    findings = measurement_findings(measurement, diagnostics, workers)
+    return render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=measurement.simulated)
 
 
 def measurement_findings(measurement: Measurement, diagnostics: Diagnostics, workers: Workers) -> Findings:

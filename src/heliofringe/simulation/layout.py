@@ -8,7 +8,7 @@ from heliofringe.arrays import Array
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.frames import azimuth_elevation_deg, bisector, normals_from_slopes, shortest_rotation, unit
 from heliofringe.geometry.grids import cell_centres, corners
-from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.heliostat import Grid, Heliostat
 from heliofringe.geometry.target import Target
 from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
 from heliofringe.simulation.night import Night, framing_camera, sample_night
@@ -51,7 +51,11 @@ def night_at(
     if troubles.twin:  # frame both, as one wide heliostat
         wide = np.array([-0.5, 0.5]) * ((1 + TWIN_PITCH) * design.size_m[0] - design.facet_size_m[0])
         between = (centre + twin_centre(mirror, _CAMERA_M)) / 2
-        framed = replace(mirror, design=replace(design, column_x_m=wide), centre_m=between)
+        framed = replace(
+            mirror,
+            design=replace(design, facets=Grid(wide, design.row_y_m, design.facet_size_m).facets()),
+            centre_m=between,
+        )
     fill = np.array([_CROWDED_FILL if troubles.neighbours else _FILL, _FILL])
     mirror_px = framed.design.size_m * facet_px / design.facet_size_m.mean()
     width, height = np.ceil(np.maximum(mirror_px / fill, mirror_px + 2 * _LEAST_MARGIN_PX)).astype(int).tolist()

@@ -10,7 +10,7 @@ from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import bisector
 from heliofringe.geometry.grids import corners
-from heliofringe.geometry.heliostat import Heliostat, Screws, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, Screws, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.simulation.footage import Footage, Moment
@@ -106,7 +106,7 @@ def framing_camera(
 def sample_night() -> Night:
     """The night of the packaged sample: an invented heliostat at an invented tower."""
     columns, rows, size = even_centres(5, 1.02), even_centres(3, 1.22)[::-1], np.array([1.0, 1.2])
-    design = Heliostat("DEMO", columns, rows, size, 58.0, screws=Screws(corners(0.6 * size), 1.5e-3))
+    design = Heliostat("DEMO", Grid(columns, rows, size).facets(screws=Screws(corners(0.6 * size), 1.5e-3)), 58.0)
     mirror = random_heliostat(design, np.array([9.0, 55.0, -16.0]), seed=4)
     sensor = Sensor((400, 540), bit_depth=8, noise=0.003)
     return Night(

@@ -9,7 +9,7 @@ from heliofringe.arrays import Array
 from heliofringe.formats.json_values import JsonValue
 from heliofringe.formats.paint_import.tower import position
 from heliofringe.geometry.frames import angle_between, slopes_from_normals, unit
-from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.heliostat import Grid, Heliostat
 from heliofringe.geometry.mount import Mount
 from heliofringe.geometry.sun import Site
 
@@ -59,7 +59,9 @@ def read_properties(path: Path, name: str, site: Site) -> Properties:
     offset = kinematics["concentrator_translation_n"].number(-3, 3) + float(centres[:, 2].mean())
     bend = np.sum(slopes_from_normals(normals) * centres[:, :2])
     focal_length = float(np.sum(centres[:, :2] ** 2) / (2 * bend)) if bend > 1e-9 else None
-    heliostat = Heliostat(name, x, y[::-1], size, focal_length, mount=Mount("tilt-roll", pivot_offset_m=offset))
+    heliostat = Heliostat(
+        name, Grid(x, y[::-1], size).facets(), focal_length, mount=Mount("tilt-roll", pivot_offset_m=offset)
+    )
     departure = angle_between(heliostat.design_normal_at(centres * [1, 1, 0]), normals).max()
     warning = f"The design canting is taken as spherical, and departs from PAINT's by {1e3 * departure:.2f} mrad."
     centre = position(document["heliostat_position"], site)

@@ -23,7 +23,7 @@ from heliofringe.formats.toml_tables import (
     together,
 )
 from heliofringe.geometry.frames import upright_frame
-from heliofringe.geometry.heliostat import Heliostat, even_centres
+from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.studies.field_layout import Layout, unseen_in_field
 from heliofringe.tracing import collectors, fields, heliostats
 from heliofringe.tracing.scene import Copies, Stage
@@ -50,7 +50,7 @@ class _Heliostats(Table):
             for count, pitch in zip((self.columns, self.rows), size + self.gap_m, strict=True)
         )
         canting, curving = (None if isinstance(f, str) else f for f in (self.focal_length_m, self.facet_focal_length_m))
-        design = Heliostat("", x, y[::-1], size, canting, curving)
+        design = Heliostat("", Grid(x, y[::-1], size).facets(curving), canting)
         if self.focal_length_m == "range":
             normals = fields.range_canting(design, ranges)
         else:
