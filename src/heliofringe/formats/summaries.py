@@ -29,7 +29,17 @@ def write_summary(path: Path, command: str, summary: dict[str, Any]) -> None:
 
 def identity(measurement: Measurement) -> dict[str, Any]:
     """The keys with which a summary of one heliostat begins."""
-    return {"heliostat": measurement.heliostat.id, "simulated": measurement.simulated}
+    record, site = measurement.record, measurement.site
+    return {
+        "heliostat": measurement.heliostat.id,
+        "simulated": measurement.simulated,
+        "centre_m": measurement.centre_m.tolist(),
+        "site": site and asdict(site),
+        "capture": record.capture,
+        "taken": record.taken and record.taken.isoformat(),
+        "taken_from": record.taken_from,
+        "measured": record.measured and record.measured.isoformat(),
+    }
 
 
 def measurement_summary(measurement: Measurement) -> dict[str, Any]:

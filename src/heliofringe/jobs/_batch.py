@@ -64,7 +64,6 @@ def batch(
         from heliofringe.report.page import render_page
 
         page = render_page("Heliostats by recoverable power", batch_findings(result), simulated=summary["simulated"])
-        page = page.encode(errors="replace").decode()  # a folder's name may be in no encoding
     with results(out, "batch", summary, page):
         write_ranking(out, result.entries, reports=report)
     return result

@@ -27,7 +27,7 @@ _SOURCES = {
 
 def measurement_page(measurement: Measurement, diagnostics: Diagnostics, workers: Workers) -> str:
     findings = measurement_findings(measurement, diagnostics, workers)
-    return render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=measurement.simulated)
+    return render_page(f"Heliostat {measurement.heliostat.id}", findings, about=[measurement])
 
 
 def measurement_findings(measurement: Measurement, diagnostics: Diagnostics, workers: Workers) -> Findings:

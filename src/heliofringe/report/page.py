@@ -4,15 +4,19 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
+from datetime import datetime
+from functools import cache
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 import jinja2
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from heliofringe._version import __version__
+from heliofringe.measurement.result import Measurement
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -71,23 +75,64 @@ class Findings:
         )
 
 
-def render_page(title: str, findings: Findings, *, simulated: bool = False) -> str:
-    return render_template("page.html", title=title, findings=findings, simulated=simulated)
+def render_page(title: str, findings: Findings, *, simulated: bool = False, about: Sequence[Measurement] = ()) -> str:
+    """The page begins with the record of each measurement that it is `about`."""
+    return render_template(
+        "page.html",
+        title=title,
+        findings=findings,
+        simulated=simulated or any(measurement.simulated for measurement in about),
+        records=list(map(record_fields, about)),
+    )
+
+
+def record_fields(measurement: Measurement) -> list[tuple[str, str]]:
+    """Labels and texts that say which heliostat this is, and when it was seen. record.html lays them out."""
+    record, site = measurement.record, measurement.site
+    east, north, up = (number(value, 2) for value in measurement.centre_m)
+    fields = [("Heliostat", measurement.heliostat.id), ("Place", f"east {east}, north {north}, up {up} m")]
+    if site is not None:
+        latitude = f"{abs(site.latitude_deg):.4f}° {'S' if site.latitude_deg < 0 else 'N'}"
+        fields.append(("Site", f"{latitude}, {abs(site.longitude_deg):.4f}° {'W' if site.longitude_deg < 0 else 'E'}"))
+    return [
+        *fields,
+        ("Capture", record.capture or "not recorded"),
+        ("Taken", date_text(record.taken) + " (by the files' dates)" * (record.taken_from == "file dates")),
+        ("Measured", date_text(record.measured)),
+    ]
+
+
+def date_text(moment: datetime | None) -> str:
+    return (
+        "not recorded"
+        if moment is None
+        else f"{moment:%Y-%m-%d %H:%M} {moment.isoformat(timespec='seconds')[19:]}".strip()
+    )
 
 
 def render_template(name: str, **values: object) -> str:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    page = _templates().get_template(name).render(**values, version=__version__)
+    return page.encode(errors="replace").decode()  # a folder's name may be in no encoding
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader(__package__, "")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    template = environment.from_string(files(__package__).joinpath(name).read_text(encoding="utf-8"))
-    return template.render(**values, version=__version__)
+    return environment
 
 
-def new_figure(width: float = 11.0, height: float = 4.6, *, right: float = 1.0) -> Figure:
+def new_figure(width: float = 11.0, height: float = 4.6, *, right: float = 1.0) -> "Figure":
     """The layout leaves no room for a 3D plot's z label, unless it ends before the `right` edge."""
+    # Loading matplotlib costs about as much as measuring a capture, and a batch's pages do without it.
+    from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
     return Figure(figsize=(width, height), dpi=110, layout=ConstrainedLayoutEngine(rect=(0, 0, right, 1)))
 
 
-def to_png(figure: Figure) -> bytes:
+def to_png(figure: "Figure") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()
