@@ -8,7 +8,7 @@ import numpy as np
 
 from heliofringe.formats import capture_schema
 from heliofringe.formats.capture_toml import FILE_NAME
-from heliofringe.formats.files import write_new_files
+from heliofringe.formats.files import safe_name, write_new_files
 from heliofringe.formats.heliostat_tables import heliostat_table
 from heliofringe.formats.images import encode_tiff
 from heliofringe.formats.tables import write_columns
@@ -28,10 +28,12 @@ def write_simulated_capture(folder: Path, night: Night) -> None:
         for (axis, level, step), frame in frames.items()
     }
     write_new_files(folder, {**files, FILE_NAME: dump_toml(describe_night(night)).encode()})
-    write_truth(folder, night.mirror)
+    for mirror in night.mirrors:
+        write_truth(folder, mirror, in_group=bool(night.others))
 
 
-def write_truth(folder: Path, mirror: VirtualHeliostat) -> None:
+def write_truth(folder: Path, mirror: VirtualHeliostat, *, in_group: bool = False) -> None:
+    """As truth/facets.csv, or for one of [[heliostats]] as truth/<id>/facets.csv."""
     spread = 1e3 * mirror.slope_std
     columns = {
         "facet": (np.arange(1, mirror.design.facet_count + 1), "%d"),
@@ -39,7 +41,7 @@ def write_truth(folder: Path, mirror: VirtualHeliostat) -> None:
         "canting_error_mrad": (1e3 * angle_between(mirror.canting_normals, mirror.design.design_normals), "%.5f"),
         **{f"slope_std_{axis}_mrad": (spread[:, index], "%.5f") for index, axis in enumerate("xy")},
     }
-    write_columns(folder / "truth" / "facets.csv", columns)
+    write_columns(folder / "truth" / (safe_name(mirror.design.id) if in_group else "") / "facets.csv", columns)
 
 
 def fringes_table(fringes: Fringes) -> dict[str, Any]:
@@ -50,12 +52,13 @@ def describe_night(night: Night) -> dict[str, Any]:
     """The tables of its capture.toml."""
     lens, target = night.camera.lens, night.target
     calibration = {key: getattr(lens, key).tolist() for key in ("focal_px", "principal_px", "distortion")}
+    heliostats = [heliostat_table(mirror.design, mirror.centre_m) for mirror in night.mirrors]
     return {
         "format": capture_schema.FORMAT,
         "simulated": True,
         "site": asdict(night.site),
         "target": {key: getattr(target, key).tolist() for key in ("centre_m", "normal", "size_m")},
-        "heliostat": heliostat_table(night.mirror.design, night.mirror.centre_m),
+        **({"heliostats": heliostats} if night.others else {"heliostat": heliostats[0]}),
         "camera": {
             "position_m": night.camera.position.tolist(),
             "bit_depth": night.sensor.bit_depth,

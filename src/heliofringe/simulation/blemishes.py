@@ -6,6 +6,8 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.outline import Outline
+from heliofringe.simulation.mirror import span_m
 from heliofringe.simulation.sight import footprint, share_inside
 from heliofringe.simulation.textures import smooth_noise
 from heliofringe.simulation.troubles import Troubles, stream
@@ -23,7 +25,7 @@ def facet_offsets(design: Heliostat, troubles: Troubles, seed: int) -> Array | N
     offsets = stream(seed, "facet offsets").normal(0, troubles.facet_offset_m, (design.facet_count, 3))
     if troubles.dished and design.focal_length_m is not None:
         radius = 2 * design.focal_length_m
-        offsets[:, 2] += radius - np.sqrt(radius**2 - np.sum(design.facet_centres_m**2, axis=1))
+        offsets[:, 2] += radius - np.sqrt(radius**2 - np.sum(design.facet_centres_m[:, :2] ** 2, axis=1))
     return offsets if offsets.any() else None
 
 
@@ -31,7 +33,7 @@ def clearness(design: Heliostat, troubles: Troubles, seed: int) -> Callable[[int
     """A function of a facet and a map (rows, columns, 2) of its points: the share of the light that is left."""
     if not (troubles.dew or troubles.clamps):
         return None
-    damp = smooth_noise(design.size_m, _DEW_GRAIN_M, stream(seed, "dew"))
+    damp = smooth_noise(span_m(design), _DEW_GRAIN_M, stream(seed, "dew"))
     dew_point = np.quantile(damp.values, 1 - troubles.dew)
 
     def left(facet: int, xy: Array) -> Array:
@@ -40,8 +42,17 @@ def clearness(design: Heliostat, troubles: Troubles, seed: int) -> Callable[[int
             excess = damp.at(xy + design.facet_centres_m[facet, :2]) - dew_point
             share *= 1 - _DEW_LOSS * (0.5 + 0.5 * np.tanh(excess / _DEW_SOFTNESS))
         if troubles.clamps:
-            from_clamp = np.abs(xy) - _CLAMP_PLACES * design.facet_size_m
+            from_clamp = _from_nearest_clamp(xy, design.outlines[facet])
             share *= 1 - _CLAMP_LOSS * share_inside(from_clamp, _CLAMP_M, footprint(xy))
         return share
 
     return left
+
+
+def _from_nearest_clamp(xy: Array, outline: Outline) -> Array:
+    """A rectangle has them on its top and bottom edges; any other outline has four, evenly round its edge."""
+    if outline.fills_box:
+        return np.abs(xy - outline.middle_m) - _CLAMP_PLACES * outline.size_m
+    edge = outline.shape.exterior
+    clamps = np.array([edge.interpolate((index + 0.5) / 4, normalized=True).coords[0] for index in range(4)])
+    return xy - clamps[np.linalg.norm(xy[..., None, :] - clamps, axis=-1).argmin(axis=-1)]

@@ -28,15 +28,15 @@ _BEAM_CELLS = 1000  # along its longer side: reading it errs by some tenths of a
 class Moment:
     """The state of the site during one frame."""
 
-    turns: Array  # (heliostat, 2) radians about its x and y; the described one is first
+    turns: Array  # (heliostat, 2) radians about its x and y; the described ones are first
     shift_px: Array  # (2,) of the image
     band_phase: float
     lamp_on: bool
 
 
-def draw_moment(troubles: Troubles, random: np.random.Generator) -> Moment:
+def draw_moment(troubles: Troubles, random: np.random.Generator, heliostats: int = 1) -> Moment:
     return Moment(
-        turns=random.normal(0, 1e-3 * troubles.sway_mrad, (1 + troubles.twin + troubles.neighbours, 2)),
+        turns=random.normal(0, 1e-3 * troubles.sway_mrad, (heliostats + troubles.twin + troubles.neighbours, 2)),
         shift_px=random.normal(0, troubles.shake_px, 2),
         band_phase=random.uniform(0, 2 * np.pi),
         lamp_on=random.uniform() < _LAMP_DUTY and troubles.blinking_lamp,

@@ -7,10 +7,11 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.frames import azimuth_elevation_deg, bisector, normals_from_slopes, shortest_rotation, unit
-from heliofringe.geometry.grids import cell_centres, corners
-from heliofringe.geometry.heliostat import Grid, Heliostat
+from heliofringe.geometry.grids import corners
+from heliofringe.geometry.heliostat import Facet, Heliostat
+from heliofringe.geometry.outline import rectangle
 from heliofringe.geometry.target import Target
-from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
+from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat, span_m
 from heliofringe.simulation.night import Night, framing_camera, sample_night
 from heliofringe.simulation.rig import Projector, Sensor
 from heliofringe.simulation.surroundings import TWIN_PITCH, twin_centre
@@ -49,15 +50,11 @@ def night_at(
     mirror = random_heliostat(design, centre, seed, canting_std=canting_std, slope_std=slope_std)
     framed = mirror
     if troubles.twin:  # frame both, as one wide heliostat
-        wide = np.array([-0.5, 0.5]) * ((1 + TWIN_PITCH) * design.size_m[0] - design.facet_size_m[0])
+        both = Facet(np.zeros(3), rectangle(span_m(design) * [1 + TWIN_PITCH, 1]))
         between = (centre + twin_centre(mirror, _CAMERA_M)) / 2
-        framed = replace(
-            mirror,
-            design=replace(design, facets=Grid(wide, design.row_y_m, design.facet_size_m).facets()),
-            centre_m=between,
-        )
+        framed = replace(mirror, design=Heliostat(design.id, (both,)), centre_m=between)
     fill = np.array([_CROWDED_FILL if troubles.neighbours else _FILL, _FILL])
-    mirror_px = framed.design.size_m * facet_px / design.facet_size_m.mean()
+    mirror_px = span_m(framed.design) * facet_px / design.facet_sizes_m.mean()
     width, height = np.ceil(np.maximum(mirror_px / fill, mirror_px + 2 * _LEAST_MARGIN_PX)).astype(int).tolist()
     sensor = Sensor((height, width), bit_depth=10)
     return replace(
@@ -114,9 +111,10 @@ def covering_looks(mirror: VirtualHeliostat, camera_position: Array, target: Tar
 
 def _true_surface(mirror: VirtualHeliostat) -> tuple[Array, Array]:
     """Points (n, 3) all over the mirror, and their normals, in the heliostat frame."""
-    xy = cell_centres(mirror.design.facet_size_m, _POINTS_ACROSS, _POINTS_ACROSS).reshape(-1, 2)
     points, normals = [], []
     for facet in np.flatnonzero(mirror.present):
+        outline = mirror.design.outlines[facet]
+        xy = outline.cell_centres(_POINTS_ACROSS)[outline.inside(_POINTS_ACROSS)]
         axes = shortest_rotation(mirror.canting_normals[facet])
         points.append(mirror.design.facet_centres_m[facet] + xy @ axes[:, :2].T)
         normals.append(normals_from_slopes(mirror.shapes[facet].heights_and_slopes(xy)[1]) @ axes.T)

@@ -1,4 +1,4 @@
-"""A whole simulated night: a rig, a heliostat, and the poses in which it is recorded."""
+"""A whole simulated night: a rig, a heliostat or several, and the poses in which they are recorded."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from heliofringe.geometry.heliostat import Grid, Heliostat, Screws, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
 from heliofringe.simulation.footage import Footage, Moment
-from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
+from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat, span_m
 from heliofringe.simulation.render import Frame, draw_moments, render_footage, sight_of_target
 from heliofringe.simulation.rig import Projector, Sensor
 from heliofringe.simulation.sight import Sight
@@ -24,6 +24,15 @@ from heliofringe.simulation.troubles import NO_TROUBLES, Troubles, stream
 
 SCREEN_SENSOR = Sensor((220, 260), bit_depth=8, noise=0.003)
 SCREEN_CORNERS_PX = np.array([[24.3, 15.6], [233.8, 18.9], [247.1, 204.4], [12.7, 200.2]])
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A further heliostat in the frames."""
+
+    mirror: VirtualHeliostat
+    normals: Array  # (pose, 3) site frame
+    described: bool = True  # else it only stands in the way
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,12 @@ class Night:
     screen_photos: bool = True  # else it states the projected image's corners
     seed: int = 0
     troubles: Troubles = NO_TROUBLES
+    others: tuple[Member, ...] = ()
+
+    @property
+    def mirrors(self) -> list[VirtualHeliostat]:
+        """Those that the capture describes."""
+        return [self.mirror, *(other.mirror for other in self.others if other.described)]
 
     @property
     def pose_normals(self) -> Array:
@@ -47,7 +62,7 @@ class Night:
 
     def moments(self, folder: str) -> dict[Frame, Moment]:
         """The true sway, shake and so on in each frame of a folder."""
-        return draw_moments(self.fringes, self._troubles_in(folder), stream(self.seed, folder))
+        return draw_moments(self.fringes, self._troubles_in(folder), stream(self.seed, folder), 1 + len(self.others))
 
     def render(self) -> dict[str, dict[Frame, Array]]:
         """Frames by folder: pose1, pose2, ... and screen."""
@@ -66,10 +81,10 @@ class Night:
             troubles=self.troubles,
             seed=self.seed,
         )
-        folders = {
-            f"pose{number}": record(f"pose{number}", field.sight(normal), self.sensor, field.lamps_px)
-            for number, normal in enumerate(self.pose_normals, start=1)
-        }
+        folders = {}
+        for pose, normal in enumerate(self.pose_normals):
+            sight = field.sight(normal, [(other.mirror, other.normals[pose]) for other in self.others])
+            folders[f"pose{pose + 1}"] = record(f"pose{pose + 1}", sight, self.sensor, field.lamps_px)
         if self.screen_photos:
             sight = sight_of_target(SCREEN_CORNERS_PX, SCREEN_SENSOR, self.target)
             folders["screen"] = record("screen", sight, SCREEN_SENSOR)
@@ -96,7 +111,7 @@ def framing_camera(
     `barrel` is the share by which the lens pulls in the frame's edge.
     """
     frame_px = np.array(sensor.shape[::-1])
-    focal_px = fill * np.linalg.norm(mirror.centre_m - position) * np.min(frame_px / mirror.design.size_m)
+    focal_px = fill * np.linalg.norm(mirror.centre_m - position) * np.min(frame_px / span_m(mirror.design))
     field = frame_px.min() / 2 / focal_px
     turn = Rotation.from_rotvec([0.03 * field, -0.04 * field, roll]).as_matrix()
     lens = Lens(np.full(2, focal_px), (frame_px - 1) / 2, np.array([-barrel / field**2, 0, 0, 0, 0]))

@@ -34,10 +34,12 @@ def sight_of_target(corners_px: Array, sensor: Sensor, target: Target) -> Sight:
     )
 
 
-def draw_moments(fringes: Fringes, troubles: Troubles, random: np.random.Generator) -> dict[Frame, Moment]:
+def draw_moments(
+    fringes: Fringes, troubles: Troubles, random: np.random.Generator, heliostats: int = 1
+) -> dict[Frame, Moment]:
     """One for each frame, in the order in which they are shown."""
     frames = [(axis, level, step) for axis, level in fringes.sequences for step in range(fringes.steps)]
-    return {frame: draw_moment(troubles, random) for frame in frames}
+    return {frame: draw_moment(troubles, random, heliostats) for frame in frames}
 
 
 def render_footage(

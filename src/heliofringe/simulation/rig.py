@@ -46,10 +46,10 @@ class Sensor:
     noise: float = 0.004  # at full scale, as a share of it; shot noise
     black: float = 0.01
 
-    def subpixels(self, split: int) -> Array:
-        """(rows · split, columns · split, 2) pixel coordinates of the sub-pixel samples."""
+    def subpixels(self, split: int, box: tuple[slice, slice] = np.s_[:, :]) -> Array:
+        """(rows · split, columns · split, 2) pixel coordinates of the sub-pixel samples, or of a box of them."""
         y, x = ((np.arange(count * split) + 0.5) / split - 0.5 for count in self.shape)
-        return np.stack(np.meshgrid(x, y), axis=-1)
+        return np.stack(np.meshgrid(x[box[1]], y[box[0]]), axis=-1)
 
     def record(self, light: Array, random: np.random.Generator, *, shift_px: Array | None = None) -> Array:
         """Counts for `light` from 0 to 1, given at `subpixels`, with the image moved by `shift_px` (x, y)."""

@@ -1,14 +1,14 @@
 """Follow each sub-pixel's ray over a mirror to the target's plane."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.camera import Camera
 from heliofringe.geometry.frames import normals_from_slopes, shortest_rotation
-from heliofringe.geometry.grids import corners
+from heliofringe.geometry.outline import Outline
 from heliofringe.geometry.target import Target
 from heliofringe.simulation.mirror import VirtualHeliostat
 from heliofringe.simulation.rig import Sensor
@@ -28,7 +28,7 @@ class Sight:
     footprint_m: Array  # (2,) how far the look moves from one sub-pixel to the next
     heading: Array  # (2,) the ray's change of (u, v) for each metre out of the target's plane
     turning: Array  # (2, 2) metres of look for a radian about the heliostat's x, and about its y
-    heliostat: Array  # whose mirror it sees; 0 is the described one
+    heliostat: Array  # whose mirror it sees; 0 is the first described one
 
     @staticmethod
     def dark(shape: tuple[int, ...]) -> "Sight":
@@ -39,16 +39,8 @@ class Sight:
             footprint_m=np.zeros((*shape, 2), np.float32),
             heading=np.zeros((*shape, 2), np.float32),
             turning=np.zeros((*shape, 2, 2), np.float32),
-            heliostat=np.zeros(shape, np.uint8),
+            heliostat=np.zeros(shape, np.uint16),
         )
-
-    def before(self, behind: "Sight") -> "Sight":
-        """Both, with `behind` showing wherever this one has no mirror."""
-        shows = (self.reflectance == 0) & (behind.reflectance > 0)
-        merged = {field.name: getattr(self, field.name).copy() for field in fields(self)}
-        for name, values in merged.items():
-            values[shows] = getattr(behind, name)[shows]
-        return Sight(**merged)
 
 
 def sight_in_mirror(
@@ -62,35 +54,44 @@ def sight_in_mirror(
     offsets_m: Array | None = None,
     clearness: Callable[[int, Array], Array] | None = None,
     swaying: bool = False,
+    behind: Sight | None = None,
+    number: int = 0,
 ) -> Sight:
     """`offsets_m` (facet, 3) put the facets out of place, and `clearness(facet, xy)` dims points of them.
 
-    `turning` is traced only for a mirror that is `swaying`.
+    `turning` is traced only for a mirror that is `swaying`. With `behind`, the mirror is added to that sight as
+    heliostat `number`, wherever it has no other.
     """
-    pixels = sensor.subpixels(split)
-    sight, covered = Sight.dark(pixels.shape[:2]), np.zeros(pixels.shape[:2], np.float32)
-    mount, size = mirror.design.mount, mirror.design.facet_size_m
-    frame = mount.frame(normal)
-    centres = mirror.design.facet_centres_m + (0.0 if offsets_m is None else offsets_m)
-    for facet in np.flatnonzero(mirror.present).tolist():
-        origin = mount.origin(mirror.centre_m, normal) + frame @ centres[facet]
+    sight = behind or Sight.dark((sensor.shape[0] * split, sensor.shape[1] * split))
+    design, covered = mirror.design, np.zeros(sight.gain.shape, np.float32)
+    frame = design.mount.frame(normal)
+    centres = design.facet_centres_m + (0.0 if offsets_m is None else offsets_m)
+    foremost_first = np.argsort(-design.facet_centres_m[:, 2], kind="stable")
+    for facet in foremost_first[mirror.present[foremost_first]].tolist():
+        origin, outline = design.mount.origin(mirror.centre_m, normal) + frame @ centres[facet], design.outlines[facet]
         axes = frame @ shortest_rotation(mirror.canting_normals[facet])
-        box = _box(camera.project(origin + corners(size) @ axes[:, :2].T), split)
+        if (origin - camera.position) @ camera.frame[:, 2] <= np.abs(outline.corners_m).sum(axis=1).max():
+            continue
+        box = _box(camera.project(origin + outline.corners_m @ axes[:, :2].T), split)
         if min(covered[box].shape) < 2:
             continue
-        rays = camera.rays(pixels[box]) @ axes
-        points, normals = _strike(mirror, facet, (camera.position - origin) @ axes, rays)
+        rays, start = camera.rays(sensor.subpixels(split, box)) @ axes, (camera.position - origin) @ axes
+        points, normals = _strike(mirror, facet, start, rays)
         hits, leaving = origin + points @ axes.T, _reflected(rays, normals) @ axes.T
         seen = np.nan_to_num(target.intersect(hits, leaving), nan=_FAR_AWAY_M)
+        if start[2] < 0:  # its back hides what is behind, and shows nothing
+            seen[:] = _FAR_AWAY_M
         # Edges get their exact share of a sample, so that gaps thinner than one still show.
-        share = share_inside(points[..., :2], size, footprint(points[..., :2]))
-        if offsets_m is not None:  # facets that are out of place may overlap
+        share = _share_of_glass(points[..., :2], outline)
+        share *= (sight.heliostat[box] == number) | (sight.reflectance[box] == 0)
+        if np.ptp(centres[:, 2]) > 0:  # facets out of the plane may hide each other
             share = np.minimum(share, 1 - covered[box])
             covered[box] += share
         looks = {"coordinates": seen, "footprint_m": footprint(seen), "heading": _heading(leaving, target)}
         if swaying:
             looks["turning"] = _turning(hits, rays @ axes.T, normals @ axes.T, mirror.centre_m, frame, target, seen)
         _write(sight, box, share > sight.gain[box], looks)
+        sight.heliostat[box][share > 0] = number
         reflectivity = (0.88 + 0.08 * np.cos(facet * 2.4)) * (clearness(facet, points[..., :2]) if clearness else 1.0)
         sight.gain[box] += share * share_inside(seen, target.size_m, looks["footprint_m"]) * reflectivity
         sight.reflectance[box] += share * reflectivity
@@ -106,6 +107,16 @@ def share_inside(xy: Array, size: Array, footprints: Array) -> Array:
     """The share of each sample (..., 2) that lies in a centred rectangle."""
     x, y = ((0.5 + (float(size[k]) / 2 - np.abs(xy[..., k])) / footprints[..., k]).clip(0, 1) for k in range(2))
     return x * y
+
+
+def _share_of_glass(xy: Array, outline: Outline) -> Array:
+    """The share of each sample of a map (rows, columns, 2) that lies within the outline."""
+    footprints = footprint(xy)
+    if outline.fills_box:
+        return share_inside(xy - outline.middle_m, outline.size_m, footprints)
+    depth = outline.depth_m(xy)
+    across_edge = np.maximum(np.hypot(*np.gradient(depth)), footprints.min(axis=-1) / 2)
+    return (0.5 + depth / across_edge).clip(0, 1)
 
 
 def _box(outline_px: Array, split: int) -> tuple[slice, slice]:

@@ -1,6 +1,6 @@
 """The heliostat among others: neighbours that show fringes, a dark row in front, and lamps on the ground."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,10 +10,11 @@ from heliofringe.arrays import Array
 from heliofringe.geometry.camera import Camera
 from heliofringe.geometry.frames import bisector, unit, upright_frame
 from heliofringe.geometry.grids import corners
+from heliofringe.geometry.heliostat import on_axis_normals
 from heliofringe.geometry.homography import apply_homography, fit_homography
 from heliofringe.geometry.target import Target
 from heliofringe.simulation.blemishes import clearness, facet_offsets
-from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
+from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat, span_m
 from heliofringe.simulation.rig import Sensor
 from heliofringe.simulation.sight import SPLIT, Sight, sight_in_mirror
 from heliofringe.simulation.troubles import Troubles, stream
@@ -30,7 +31,7 @@ _LAMP_TRIES = 200  # for each lamp; the mirror may leave only a twentieth of the
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """All but the described mirror stay put between its poses."""
+    """The troubles gather round `mirror`. Those of them that are heliostats stay put between its poses."""
 
     mirror: VirtualHeliostat
     camera: Camera
@@ -40,11 +41,18 @@ class Surroundings:
     seed: int
     split: int = SPLIT
 
-    def sight(self, normal: Array) -> Sight:
-        """With the described mirror facing along `normal`."""
-        sight = self._trace(self.mirror, normal, self.seed)
-        for other in self._others:
-            sight = sight.before(other)
+    def sight(self, normal: Array, others: Sequence[tuple[VirtualHeliostat, Array]] = ()) -> Sight:
+        """With `mirror` facing along `normal`, and any others of its group along theirs."""
+        group = [
+            (each, facing, self.seed + index) for index, (each, facing) in enumerate([(self.mirror, normal), *others])
+        ]
+        ranges = [np.linalg.norm(mirror.centre_m - self.camera.position) for mirror, _, _ in group]
+        standing, sight = (
+            [*group, *self._neighbours],
+            Sight.dark(tuple(self.split * side for side in self.sensor.shape)),
+        )
+        for number in [*np.argsort(ranges, kind="stable").tolist(), *range(len(group), len(standing))]:
+            self._add(sight, number, *standing[number])
         if not self.troubles.row_in_front:
             return sight
         clear = self._above_the_row()
@@ -61,8 +69,8 @@ class Surroundings:
         outside_px = np.maximum(low - tries, tries - high).max(axis=1)
         return tries[np.argsort(-np.minimum(outside_px, _LAMP_CLEARANCE_PX), kind="stable")[:count]]
 
-    def _trace(self, mirror: VirtualHeliostat, normal: Array, seed: int) -> Sight:
-        return sight_in_mirror(
+    def _add(self, sight: Sight, number: int, mirror: VirtualHeliostat, normal: Array, seed: int) -> None:
+        sight_in_mirror(
             mirror,
             normal,
             self.camera,
@@ -72,6 +80,8 @@ class Surroundings:
             offsets_m=facet_offsets(mirror.design, self.troubles, seed),
             clearness=clearness(mirror.design, self.troubles, seed),
             swaying=self.troubles.sway_mrad > 0,
+            behind=sight,
+            number=number,
         )
 
     @cached_property
@@ -79,22 +89,21 @@ class Surroundings:
         """The mirror's corners when it shows the target's centre."""
         mirror = self.mirror
         frame = mirror.design.mount.frame(bisector(mirror.centre_m, self.camera.position, self.target.centre_m))
-        return self.camera.project(mirror.centre_m + corners(mirror.design.size_m) @ frame[:, :2].T)
+        return self.camera.project(mirror.centre_m + corners(span_m(mirror.design)) @ frame[:, :2].T)
 
     @cached_property
-    def _others(self) -> list[Sight]:
-        """Nearest first."""
-        random, sights = stream(self.seed, "neighbours"), []
-        for number, (centre, shown) in enumerate(self._places(random), start=1):
+    def _neighbours(self) -> list[tuple[VirtualHeliostat, Array, int]]:
+        """Each with its normal and its seed, nearest first."""
+        random, standing = stream(self.seed, "neighbours"), []
+        for centre, shown in self._places(random):
             seed = int(random.integers(2**31))
             other = random_heliostat(self.mirror.design, centre, seed, canting_std=1.5e-3)
-            sight = self._trace(other, self._aim(centre, shown, random.normal(0, _AIM_STD_M, 2)), seed)
-            sights.append(replace(sight, heliostat=np.full_like(sight.heliostat, number)))
-        return sights
+            standing.append((other, self._aim(centre, shown, random.normal(0, _AIM_STD_M, 2)), seed))
+        return standing
 
     def _places(self, random: np.random.Generator) -> Iterator[tuple[Array, Array]]:
         """Each other heliostat's centre, and the point (x, y, 0) of its mirror that is aimed at the target."""
-        centre, position, size = self.mirror.centre_m, self.camera.position, self.mirror.design.size_m
+        centre, position, size = self.mirror.centre_m, self.camera.position, span_m(self.mirror.design)
         if self.troubles.twin:
             yield twin_centre(self.mirror, position), np.zeros(3)
         view, distance = upright_frame(position - centre), float(np.linalg.norm(position - centre))
@@ -119,11 +128,14 @@ class Surroundings:
         normal = bisector(centre, self.camera.position, point)
         frame = design.mount.frame(normal)
         wanted = bisector(centre + frame @ shown, self.camera.position, point)
-        return unit(normal + wanted - frame @ design.design_normal_at(shown))
+        nearest = np.linalg.norm(design.facet_centres_m - shown, axis=1).argmin()
+        stated = design.facets[nearest].normal
+        canted = on_axis_normals(shown, design.focal_length_m) if stated is None else stated
+        return unit(normal + wanted - frame @ canted)
 
     def _above_the_row(self) -> Array:
         """The share of each sub-pixel that the top edges of the heliostats in front leave free."""
-        random, size = stream(self.seed, "row in front"), self.mirror.design.size_m
+        random, size = stream(self.seed, "row in front"), span_m(self.mirror.design)
         xy = apply_homography(fit_homography(self._outline_px, corners(size)), self.sensor.subpixels(self.split))
         slant = random.choice([-1, 1]) * random.uniform(*_ROW_SLANT)
         # The rows are staggered, so that two heliostats share the mirror's width.
@@ -137,5 +149,5 @@ class Surroundings:
 def twin_centre(mirror: VirtualHeliostat, camera_position: Array) -> Array:
     """To the mirror's right, and as far from the camera."""
     line = mirror.centre_m - camera_position
-    beside = line + TWIN_PITCH * mirror.design.size_m[0] * upright_frame(-line)[:, 0]
+    beside = line + TWIN_PITCH * span_m(mirror.design)[0] * upright_frame(-line)[:, 0]
     return camera_position + np.linalg.norm(line) * unit(beside)
