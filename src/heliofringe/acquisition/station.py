@@ -42,6 +42,7 @@ class Station:
     tables: DevicesDocument
     response: Response | None = None  # None until it is measured
     delay_s: float | None = None  # likewise
+    period_s: float | None = None  # of the projector's light: None until it is measured, and 0 if it is steady
 
     def show(self, image: Array | int) -> None:
         """Project an image or a plain grey, and wait until it stands on the target."""

@@ -1,6 +1,5 @@
 """The rig profile, version 1: the devices at a tower, and the tables that all its captures share."""
 
-import string
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -15,6 +14,7 @@ from heliofringe.formats.camera_keys import BitDepth
 from heliofringe.formats.capture_schema import CameraTable, Periods, ScreenTable, SiteTable, SurveyTable
 from heliofringe.formats.files import resolve
 from heliofringe.formats.lens_errors import lens_quality
+from heliofringe.formats.night_keys import ChecksTable, MoverTable
 from heliofringe.formats.response_toml import read_response
 from heliofringe.formats.toml_tables import (
     Count,
@@ -32,7 +32,6 @@ from heliofringe.fringes.temporal import is_absolute
 from heliofringe.geometry.target import Target
 
 FORMAT = 1
-PLACEHOLDERS = ("id", "pose", "azimuth_deg", "elevation_deg", "camera_azimuth_deg", "camera_elevation_deg")
 MOST_SIDE_PX = 16384
 _SHARED_TABLES = ("site", "target", "camera", "screen", "survey")
 _CALIBRATE_SCREEN = "run `heliofringe calibrate screen`, and list its file in `calibrations`"
@@ -42,16 +41,6 @@ _NOT_FOR_A_RIG = {
     ("camera", "rotation_rad"): "the camera's direction is found from the images",
     ("camera", "rectified"): "frames are kept as the camera sends them",
 }
-
-
-def _command(words: list[str]) -> list[str]:
-    for place, word in enumerate(words):
-        for _, name, form, conversion in string.Formatter().parse(word):
-            if name is not None and (name not in PLACEHOLDERS or form or conversion):
-                raise ValueError(f"{word!r} may hold only {', '.join(f'{{{each}}}' for each in PLACEHOLDERS)}")
-            if name is not None and place == 0:
-                raise ValueError("the first word names the program, and cannot hold a placeholder")
-    return words
 
 
 def _region(region: list[int]) -> list[int]:
@@ -68,7 +57,6 @@ def _absolute(periods: list[float]) -> list[float]:
 
 Seconds = Annotated[Positive, Field(le=600)]
 Pixels = Annotated[Count, Field(ge=0, le=MOST_SIDE_PX)]
-Command = Annotated[list[Annotated[str, Field(pattern=r"^[^\x00]*$")]], Field(min_length=1), AfterValidator(_command)]
 
 
 class DeviceTable(Table):
@@ -107,28 +95,6 @@ class PatternTable(Table):
     def build(self, along_x: tuple[float, ...] = (0.9, 8.0), along_y: tuple[float, ...] = (0.9, 8.0)) -> Fringes:
         """The periods passed in serve where the table has none."""
         return Fringes(self.steps, (tuple(self.periods_x or along_x), tuple(self.periods_y or along_y)))
-
-
-class MoverTable(Table):
-    command: Command | None = None
-    release_command: Command | None = None
-    timeout_s: Annotated[Positive, Field(le=3600)] = 300.0
-    settle_s: Annotated[NotNegative, Field(le=600)] = 5.0
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.release_command is not None and self.command is None:
-            raise ValueError("`release_command` also needs `command`")
-        return self
-
-
-class ChecksTable(Table):
-    least_modulation: Annotated[NotNegative, Field(le=0.5)] = 0.03
-    most_saturated: Annotated[NotNegative, Field(le=1)] = 0.01
-    least_coverage: Annotated[NotNegative, Field(le=1)] = 0.6
-    most_movement_mrad: Positive | None = None
-    most_light_change: Positive = 0.04
-    retakes: Annotated[Count, Field(ge=0, le=20)] = 2
 
 
 class SpotsTable(Table):
