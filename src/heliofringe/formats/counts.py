@@ -4,26 +4,32 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.images import to_grey
+from heliofringe.formats.images.colour import colour_to_grey
 
 
-def camera_counts(channels: Array, bit_depth: int | None) -> Array:
-    """Grey counts (row, column) from 0 to `2**bit_depth - 1`; as stored where the depth is not known."""
-    if bit_depth is None:
-        return to_grey(channels)
-    full_scale = 2**bit_depth - 1
+def camera_counts(channels: Array, bit_depth: int | None, clips_at: float | None = None) -> Array:
+    """Counts (row, column) from 0 to `2**bit_depth - 1`; as stored where the depth is not known.
+
+    Colour becomes grey, and a mosaic stays one. Counts that reach `clips_at` are raised to the top of the range.
+    """
+    full_scale = None if bit_depth is None else 2**bit_depth - 1
+    if bit_depth is not None:
+        channels = _within(channels, bit_depth)
+    if clips_at is not None:
+        top = min(full_scale or np.inf, 2 ** int(clips_at).bit_length() - 1)
+        channels = np.where(channels >= clips_at, np.float32(top), channels)
+    return colour_to_grey(channels, full_scale) if channels.shape[2] > 1 else np.ascontiguousarray(channels[..., 0])
+
+
+def _within(channels: Array, bit_depth: int) -> Array:
+    full_scale, spare = 2**bit_depth - 1, 8 * channels.itemsize - bit_depth
     if channels.dtype.kind == "f" and channels.max() <= 1:
         channels = np.round(channels * np.float32(full_scale), 2)
-    elif (
-        channels.dtype.kind == "u" and (spare := 8 * channels.itemsize - bit_depth) > 0 and _is_widened(channels, spare)
-    ):
+    elif channels.dtype.kind == "u" and spare > 0 and _is_widened(channels, spare):
         channels = channels >> spare
     if (highest := channels.max()) > full_scale:
         raise InputError(f"holds a count of {highest:g}, more than [camera] bit_depth = {bit_depth} allows")
-    grey = to_grey(channels)
-    if channels.shape[2] > 1:
-        grey[channels.max(axis=2) == full_scale] = full_scale  # one clipped colour spoils the pixel
-    return grey
+    return channels
 
 
 def stored_bit_depth(channels: Array) -> int:

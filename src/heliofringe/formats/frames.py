@@ -1,7 +1,7 @@
 """Recordings that are image files."""
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,10 @@ from heliofringe.errors import InputError, blame
 from heliofringe.formats.counts import camera_counts
 from heliofringe.formats.files import read_bytes, sha256
 from heliofringe.formats.frame_names import FrameFile, FrameKey
-from heliofringe.formats.images import decode_channels, lossy_warnings
+from heliofringe.formats.images import decode_picture, decode_tags, lossy_warnings
+from heliofringe.formats.images.colour import is_mosaic, mosaic_to_grey
+from heliofringe.formats.images.viewing import fitting_view
+from heliofringe.geometry.homography import turning_sense
 from heliofringe.geometry.orientation import AS_STORED, Orientation
 
 _MOST_SEQUENCE_PIXELS = 10**9
@@ -22,13 +25,14 @@ class FrameLedger:
     """The hash of every file read for a capture. It also catches a frame that was copied over another."""
 
     hashes: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # on how the frames were turned
     _frames: dict[str, str] = field(default_factory=dict)  # name by the hash of its contents
     _lossy: list[str] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def warnings(self) -> list[str]:
-        return sorted(self._lossy)[:1]
+        return [*sorted(self._lossy)[:1], *self.notes]
 
     def add(self, name: str, data: bytes) -> str:
         if name not in self.hashes:
@@ -48,8 +52,10 @@ class CameraFrames:
     """What all frames from one camera have in common."""
 
     bit_depth: int | None = None
-    orientation: Orientation = AS_STORED
+    orientation: Orientation = AS_STORED  # what sets them upright
+    corner_view: Orientation = AS_STORED  # how they were turned when corners were read off them
     first: tuple[str, tuple[int, ...]] | None = None  # name and stored shape of the first one read
+    is_mosaic: bool | None = None  # as the first sequence read shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +78,45 @@ class FolderRecording:
         return str(self._sequence(axis, level)[step])
 
     def read(self, axis: int, level: int) -> Array:
+        """Grey and upright: (step, row, column)."""
+        camera, frames = self.camera, self._read_stored(axis, level)
+        if camera.is_mosaic is None:
+            camera.is_mosaic = is_mosaic(frames)
+        if not camera.is_mosaic and camera.orientation == AS_STORED:
+            return frames
+        full_scale = None if camera.bit_depth is None else 2**camera.bit_depth - 1
+        grey = (mosaic_to_grey(frame, full_scale) for frame in frames) if camera.is_mosaic else frames
+        return np.array([camera.orientation.image(frame) for frame in grey])
+
+    def oriented(self, stated: Orientation | None, corners_px: Array | None) -> CameraFrames:
+        """The camera, with what sets its frames upright: the `stated` turn, or else the first frame's EXIF rotation.
+
+        Corners mean the frames as a viewer shows them. If they fit only the stored pixels, the rotation is ignored.
+        """
+        file = self.files[0, 0, 0]
+        view = shown = decode_tags(read_bytes(file.path), file.path).orientation
+        if shown != AS_STORED:
+            if corners_px is not None:
+                view = self._corner_view(corners_px, shown, stated)
+            self.ledger.notes += _rotation_notes(file.name, shown, view, stated)
+        return replace(self.camera, orientation=stated or view, corner_view=view)
+
+    def stored_corners(self, corners_px: Array) -> Array:
+        """Corners as a user gave them, in the stored pixels."""
+        view = self.camera.corner_view
+        return corners_px if view == AS_STORED else view.stored_pixels(corners_px, self.stored_shape)
+
+    def _corner_view(self, corners_px: Array, shown: Orientation, stated: Orientation | None) -> Orientation:
+        def is_in_order(view: Orientation) -> bool:
+            upright = (stated or view).vectors(view.inverse.vectors(corners_px))
+            return turning_sense(upright) == 1 and upright[0, 0] < upright[1, 0] and upright[0, 1] < upright[3, 1]
+
+        views = list(filter(is_in_order, (shown, AS_STORED))) or [shown]
+        if len(views) == 1:
+            return views[0]
+        return fitting_view(self._read_stored(0, 0).mean(axis=0, dtype=np.float32), corners_px, views)
+
+    def _read_stored(self, axis: int, level: int) -> Array:
         files = self._sequence(axis, level)
         frames, loaded, data = [], None, b""
         for file in files:
@@ -86,7 +131,7 @@ class FolderRecording:
             if twin is not None and frame.any():
                 first, second = sorted([str(file), twin])
                 raise InputError(f"is a copy of {first}: a repeated frame", file=self.folder / second)
-            frames.append(self.camera.orientation.image(frame))
+            frames.append(frame)
         return np.array(frames)
 
     def _sequence(self, axis: int, level: int) -> list[FrameFile]:
@@ -97,10 +142,20 @@ class FolderRecording:
     def _decode(self, file: FrameFile, data: bytes) -> Array:
         camera, place = self.camera, "" if file.page is None else f"page {file.page + 1}"
         with blame(file.path, place):
-            frame = camera_counts(decode_channels(data, file.path, file.page), camera.bit_depth)
+            picture = decode_picture(data, file.path, file.page)
+            frame = camera_counts(picture.channels, camera.bit_depth, picture.full_scale)
         camera.first = camera.first or (str(file), frame.shape)
         first, shape = camera.first
         if frame.shape != shape:
             cause = f"is {frame.shape[1]} × {frame.shape[0]} px, but {first} is {shape[1]} × {shape[0]} px"
             raise InputError(cause, file=file.path, place=place)
         return frame
+
+
+def _rotation_notes(name: str, shown: Orientation, view: Orientation, stated: Orientation | None) -> list[str]:
+    tagged = f"By its EXIF rotation, viewers show {name} {shown.words}."
+    if stated is not None:
+        return [] if stated == shown else [f"{tagged} The stated `turn_deg` and `mirrored` were used in its place."]
+    if view == AS_STORED:
+        return [f"{tagged} The corners fit only the stored pixels, so the frames were used as stored."]
+    return [f"{tagged} The frames were read that way; `turn_deg = 0` would keep them as stored."]

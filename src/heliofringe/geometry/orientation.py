@@ -14,6 +14,20 @@ class Orientation:
     quarter_turns: int = 0
     mirrored: bool = False
 
+    @property
+    def inverse(self) -> "Orientation":
+        return self if self.mirrored else Orientation(-self.quarter_turns % 4)
+
+    @property
+    def words(self) -> str:
+        """Such as "mirrored and turned 90° clockwise"."""
+        turn = ("", "turned 90° clockwise", "turned 180°", "turned 90° anticlockwise")[self.quarter_turns]
+        return " and ".join(filter(None, ["mirrored" * self.mirrored, turn])) or "as stored"
+
+    def shape(self, stored_shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Rows and columns."""
+        return stored_shape[1::-1] if self.quarter_turns % 2 else stored_shape[:2]
+
     def image(self, image: Array) -> Array:
         if self == AS_STORED:
             return image
@@ -25,8 +39,12 @@ class Orientation:
         return (vectors * [-1 if self.mirrored else 1, 1]) @ turn
 
     def pixels(self, pixels: Array, stored_shape: tuple[int, ...]) -> Array:
-        middle = (np.array(stored_shape[::-1]) - 1) / 2
+        middle = (np.array(stored_shape[1::-1]) - 1) / 2
         return self.vectors(pixels - middle) + np.abs(self.vectors(middle))
+
+    def stored_pixels(self, pixels: Array, stored_shape: tuple[int, ...]) -> Array:
+        """The reverse of `pixels`."""
+        return self.inverse.pixels(pixels, self.shape(stored_shape))
 
     def distortion(self, coefficients: Array) -> Array:
         """OpenCV's tangential terms (p2, p1) turn like a vector."""
@@ -36,3 +54,5 @@ class Orientation:
 
 
 AS_STORED = Orientation()
+BY_EXIF = {tag: Orientation(turns, tag in (2, 4, 5, 7)) for tag, turns in enumerate((0, 0, 2, 2, 3, 1, 1, 3), start=1)}
+"""What a viewer does for each value of a file's orientation tag."""

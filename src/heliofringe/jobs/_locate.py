@@ -9,7 +9,7 @@ from heliofringe.flux.maps import grid_shape
 from heliofringe.flux.photos import TargetView
 from heliofringe.flux.spots import Patches, Spot, find_patches, spot_warnings
 from heliofringe.formats.files import read_bytes
-from heliofringe.formats.images import decode_channels, lossy_warnings, read_channels
+from heliofringe.formats.images import decode_channels, lossy_warnings
 from heliofringe.formats.spots_toml import SpotPhoto, read_spots
 from heliofringe.formats.summaries import spot_summary
 from heliofringe.geometry.target import Target
@@ -69,7 +69,7 @@ def read_patches(photo: SpotPhoto, target: Target, cell_m: float, gamma: float |
         view, full_scale = TargetView(camera, image.shape, photo.corners_px, shape), camera.full_scale(image)
         background = None
         if photo.background is not None:
-            unlit = read_channels(photo.background)
+            unlit = decode_channels(read_bytes(photo.background), photo.background)
             if unlit.shape[:2] != image.shape[:2]:
                 sizes = [f"{each.shape[1]} × {each.shape[0]} px" for each in (unlit, image)]
                 raise InputError(f"is {sizes[0]}, but {photo.name} is {sizes[1]}", file=photo.background)
