@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from heliofringe import FluxSettings, InputError, jobs
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.formats.screws_toml import read_screws
+from heliofringe.geometry.heliostat import Screws
 from heliofringe.geometry.mount import Mount
 from heliofringe.geometry.sun import Site
-from heliofringe.studies.rear_view import rear_view, rows_and_columns, top_bearing_deg
+from heliofringe.studies.rear_view import lines_of, rear_view, top_bearing_deg
 from heliofringe.studies.recanting import recoverable_power
 from heliofringe.studies.receiver import year_suns
 from heliofringe.workers import SERIAL
@@ -29,25 +30,29 @@ def test_a_facet_that_looks_too_high_has_its_top_pushed(invented, tilted):
     order = jobs.recant(tilted(invented(canting=0, site=None), 2, 0, 4), settings=QUICK)
     assert facets_of(order) == [2]
     assert order.adjustments[0].travel_m == pytest.approx([1e-3, 1e-3, -1e-3], abs=1e-6)
+    # 2 mm between top and bottom are 10.7 eighths of 1.5 mm.
+    assert order.adjustments[0].eighths.tolist() in ([5, 5, -6], [6, 6, -5])
+    assert order.adjustments[0].lean == pytest.approx([0, -11 / 8 * 1.5e-3 / 0.5], abs=1e-6)
 
 
 def test_the_order_is_by_value_and_leaves_out_what_is_uncertain(invented, tilted):
     heliostat = invented(canting=0, slope=0, site=None, canting_uncertainty=np.array([2e-3] + 8 * [1e-5]))
-    for facet, mrad in {0: 3, 1: 2, 3: 0.03, 5: 6, 8: 4}.items():
+    for facet, mrad in {0: 3, 1: 2, 3: 0.9, 5: 6, 8: 4}.items():
         heliostat = tilted(heliostat, facet, mrad, 0)
-    order = jobs.recant(heliostat, settings=QUICK)
-    assert facets_of(order) == [5, 8, 1]
-    assert order.error_after == pytest.approx(1e-3, rel=0.01)
-    assert facets_of(jobs.recant(heliostat, least_mrad=0, settings=QUICK)) == [5, 8, 1, 3]
+    order = jobs.recant(heliostat, least_mrad=1, settings=QUICK)
+    assert facets_of(order) == [5, 8, 1] and order.omitted("near_goal") == [1, 3, 4, 5, 7, 8]
+    assert order.error_after == pytest.approx(np.hypot(3e-3, 9e-4) / 3, rel=0.01)
+    assert facets_of(jobs.recant(heliostat, settings=QUICK)) == [5, 8, 1, 3]
 
 
 def test_a_turned_centre_facet_can_be_the_only_one_adjusted(invented, tilted):
-    heliostat = tilted(invented(canting=0, site=None), [0, 1, 2, 3, 5, 6, 7, 8], 3, -1)
+    fine = Screws(np.array([[-0.3, 0.25], [0.3, 0.25], [0.0, -0.25]]), 1e-4)
+    heliostat = tilted(invented(canting=0, site=None, design={"screws": fine}), [0, 1, 2, 3, 5, 6, 7, 8], 3, -1)
     all_others, centre = (jobs.recant(heliostat, hold=hold, settings=QUICK) for hold in ("normal", "majority"))
     assert sorted(facets_of(all_others)) == [0, 1, 2, 3, 5, 6, 7, 8]
     assert "would take 1 in place of 8" in all_others.warnings[-1]
     assert facets_of(centre) == [4]
-    assert centre.adjustments[0].lean == pytest.approx([3e-3, -1e-3])
+    assert centre.wanted[4] == pytest.approx([3e-3, -1e-3])
     assert centre.gain.after_w == pytest.approx(all_others.gain.after_w, rel=1e-3)
 
 
@@ -84,7 +89,7 @@ def test_the_drawing_is_upright_on_a_tilt_roll_mount(invented, centre, first_fac
     right, up = rear_view(heliostat) @ heliostat.heliostat.mount.frame(facing)[:, :2].T
     assert up[2] > 0.9
     assert right == pytest.approx(np.cross(facing, up))
-    assert tuple(rows_and_columns(heliostat)[0]) == first_facet
+    assert tuple(lines_of(heliostat.heliostat, rear_view(heliostat))[0]) == first_facet
     assert round(top_bearing_deg(heliostat)) % 360 == bearing
 
 
@@ -114,7 +119,7 @@ def test_the_command_takes_an_imported_heliostat(invented, cli, tmp_path):
     ("options", "words"),
     [
         ({"goal": "year"}, "no site"),
-        ({"goal": "off-axis"}, "needs a time"),
+        ({"goal": "off-axis"}, "needs --time"),
         ({"goal": "best"}, "must be one of"),
         ({"time": "2026-06-21T12:00Z"}, "site"),
         ({"focal_length_m": 57_000}, "focal length"),
@@ -138,6 +143,11 @@ def test_bad_requests_are_refused(invented, options, words):
         (SCREWS.replace("0.3", "300"), "metres"),
         (SCREWS.replace("[0, -0.3]", "[0, 0.3]"), "one line"),
         ("format = 1\n[heliostat]\nid = 'T'", "has no screws"),
+        (SCREWS + "facet_size_m = [1.2, 0.8]", r"facet_size_m.*has \[1.0, 0.8\]"),
+        (SCREWS + "[[heliostat.facets]]", "lists 1.*has 9"),
+        (SCREWS + "[[heliostat.facets]]\ncentre_m = [1, 0.8, 0]\n" * 9, "line 5.*facet 1 is at"),
+        (SCREWS.replace("screw_pitch_mm = 2", ""), "also needs `screw_pitch_mm`"),
+        (SCREWS.replace("[heliostat]", "[[heliostats]]\nid = 'U'"), "none has the id 'T'"),
         ("format = 1", "needs a .heliostat. table"),
     ],
 )
@@ -148,7 +158,7 @@ def test_bad_descriptions_are_refused(invented, tmp_path, text, words):
 
 
 @given(
-    key=st.sampled_from(["rows", "facet_size_m", "screws_m", "screw_pitch_mm", "mount", "gap_m", "other"]),
+    key=st.sampled_from(["rows", "facet_size_m", "screws_m", "screw_pitch_mm", "mount", "gap_m", "facets", "other"]),
     value=st.recursive(st.integers(-2, 5) | st.floats(-1, 1) | st.booleans() | st.just("a"), st.lists, max_leaves=8),
 )
 def test_any_description_is_read_or_refused(invented, tmp_path_factory, key, value):
@@ -156,7 +166,7 @@ def test_any_description_is_read_or_refused(invented, tmp_path_factory, key, val
     kept = [line for line in SCREWS.splitlines() if not line.startswith(key)]
     path.write_text("\n".join([*kept, f"{key} = {json.dumps(value)}"]))
     try:
-        assert read_screws(path, invented(1, 1, spfs=1).heliostat).positions_m.shape[1] == 2
+        assert read_screws(path, invented(1, 1, spfs=1).heliostat)[0].positions_m.shape[1] == 2
     except InputError as error:
         assert error.file == path
 

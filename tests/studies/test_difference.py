@@ -35,7 +35,7 @@ def test_losing_sight_of_the_centre_facet_is_no_change(invented):
 
 def test_sag_between_two_elevations_shows_as_bending(invented):
     first, second = invented(), invented(spfs=24, pose_normals=np.array([[0.0, -0.5, np.sqrt(0.75)]]))
-    slopes = second.surfaces.slopes + second.surfaces.xy_m * [0, 1e-3] + 2e-4
+    slopes = second.surfaces.slopes + second.surfaces.facet_xy_m * [0, 1e-3] + 2e-4
     result = jobs.difference(first, replace(second, surfaces=replace(second.surfaces, slopes=slopes)))
     assert result.bending == pytest.approx(np.full(9, 1e-3 * 0.8 / np.sqrt(12)), rel=0.02)
     assert result.slopes.mean(axis=(1, 2)) == pytest.approx(0, abs=1e-12)
@@ -44,7 +44,7 @@ def test_sag_between_two_elevations_shows_as_bending(invented):
 
 
 def test_other_heliostats_are_refused(invented):
-    with pytest.raises(InputError, match=r"2 × 3 facets.*3 × 3"):
+    with pytest.raises(InputError, match=r"has 6 facets.*has 9"):
         jobs.difference(invented(spfs=1), invented(2, 3, spfs=1))
     with pytest.raises(InputError, match="no facet was seen in both"):
         jobs.difference(invented(1, 2, missing=(0,), spfs=1), invented(1, 2, missing=(1,), spfs=1))

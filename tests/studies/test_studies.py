@@ -17,7 +17,7 @@ QUICK = FluxSettings(rays=100_000, cell_m=0.1)
 def rippled(measurement, waves):
     """Slopes of 3 mrad in this many waves across each facet."""
     surfaces = measurement.surfaces
-    slopes = 3e-3 * np.sin(2 * np.pi * waves * surfaces.xy_m / measurement.heliostat.facet_size_m) + 0 * surfaces.slopes
+    slopes = 3e-3 * np.sin(2 * np.pi * waves * surfaces.facet_xy_m / measurement.heliostat.facet_sizes_m[0])
     return replace(measurement, surfaces=replace(surfaces, slopes=slopes))
 
 

@@ -18,9 +18,12 @@ def recant(
     out: options.OutFolder,
     settings: "FluxSettings",
     goal: Annotated[
-        Literal["on-axis", "off-axis", "year"],
-        Option(help="Spherical canting; the sharpest at --time; or the best intercept over the year."),
-    ] = "on-axis",
+        Literal["design", "on-axis", "off-axis", "year"] | None,
+        Option(
+            help="As described; spherical canting; the sharpest at --time; or the best intercept over the year.",
+            show_default="design",
+        ),
+    ] = None,
     time: options.Time = None,
     sun_direction: options.SunDirection = None,
     focal_length_m: Annotated[
@@ -30,7 +33,7 @@ def recant(
         Path | None,
         Option(
             metavar="FILE.toml",
-            help="With screws_m and screw_pitch_mm under [heliostat].",
+            help="With screws_m and screw_pitch_mm under [heliostat], or for each of its facets.",
             show_default="the measurement's screws",
         ),
     ] = None,
@@ -42,6 +45,7 @@ def recant(
         Option(help="Keep the heliostat's normal (its centre facet), or keep most facets and re-aim."),
     ] = "normal",
     least_mrad: Annotated[float, Option(help="Leave out smaller corrections, however certain.")] = 0.05,
+    skip_losses: Annotated[bool, Option("--skip-losses", help="Leave out the steps that lose power.")] = False,
     receiver_width_m: options.ReceiverWidth = None,
     report: options.Report = True,
     threads: options.Threads = None,
@@ -53,7 +57,7 @@ def recant(
         order = jobs.recant(
             measurement,
             out,
-            goal=goal,
+            goal=goal or ("design" if focal_length_m is None else "on-axis"),
             time=time,
             sun_direction=sun_direction,
             focal_length_m=focal_length_m,
@@ -61,6 +65,7 @@ def recant(
             clockwise=clockwise,
             hold=hold,
             least_mrad=least_mrad,
+            skip_losses=skip_losses,
             receiver_width_m=receiver_width_m,
             settings=settings,
             report=report,

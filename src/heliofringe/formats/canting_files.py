@@ -1,17 +1,20 @@
 """The tables and summaries of a work order, and of the difference between two measurements."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from string import ascii_uppercase
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.formats.study_files import Row
-from heliofringe.studies.correction import WorkOrder
+from heliofringe.formats.summaries import identity
+from heliofringe.geometry.heliostat import Screws
 from heliofringe.studies.difference import Difference
-from heliofringe.studies.rear_view import rear_view, rows_and_columns
+from heliofringe.studies.rear_view import lines_of, rear_view
 from heliofringe.studies.relative_canting import rms_angle
+from heliofringe.studies.work_order import Adjustment, Omission, WorkOrder
 
 Clockwise = Literal["pushes", "pulls"]  # what a screw does to the mirror when it is turned clockwise from behind
 ORDER_COLUMNS = (
@@ -26,6 +29,20 @@ ORDER_COLUMNS = (
     "clockwise_turns",
     "facet_tilt_mrad",
     "facet_gain_w",
+    "clockwise_eighths",
+    "facet_right_m",
+    "facet_up_m",
+    "note",
+    "heliostat",
+    "east_m",
+    "north_m",
+    "up_m",
+    "capture",
+    "taken",
+)
+_WHY_AT_A_LOSS = (
+    "This step loses power: the facet's error happens to suit this receiver and sun. "
+    "It is here only to reach the goal. Skip it if only power counts."
 )
 
 
@@ -35,25 +52,41 @@ def screw_name(index: int) -> str:
 
 
 def order_rows(order: WorkOrder, clockwise: Clockwise) -> list[Row]:
-    """One row for each screw. Places and senses are those of someone behind the mirror."""
-    cells, places = rows_and_columns(order.measurement), order.screws.positions_m @ rear_view(order.measurement).T
-    turns_per_m = (1 if clockwise == "pushes" else -1) / order.screws.pitch_m
-    rows = [
-        (
-            step,
-            adjustment.facet + 1,
-            *cells[adjustment.facet],
-            screw_name(screw),
-            *places[screw] + 0.0,
-            round(1e3 * travel, 4) + 0.0,
-            round(turns_per_m * travel, 4) + 0.0,
-            1e3 * np.hypot(*adjustment.lean),
-            adjustment.gain_w,
-        )
-        for step, adjustment in enumerate(order.adjustments, start=1)
-        for screw, travel in enumerate(adjustment.travel_m.tolist())
-    ]
-    return [dict(zip(ORDER_COLUMNS, row, strict=True)) for row in rows]
+    """One row for each screw, with the `ORDER_COLUMNS`. Places and senses are those of someone behind the mirror."""
+    measurement, view = order.measurement, rear_view(order.measurement)
+    heliostat, lines, record = measurement.heliostat, lines_of(measurement.heliostat, view), identity(measurement)
+    about = {key: record[key] for key in ("heliostat", "capture", "taken")}
+    about |= zip(("east_m", "north_m", "up_m"), measurement.centre_m, strict=True)
+    rows = []
+    for step, adjustment in enumerate(order.adjustments, start=1):
+        facet = adjustment.facet
+        row, column = (None, None) if lines is None else lines[facet]
+        right, up = view @ (heliostat.facet_centres_m[facet, :2] + heliostat.outlines[facet].centroid_m) + 0.0
+        shared = about | {
+            "step": step,
+            "facet": facet + 1,
+            "row_from_top": row,
+            "column_from_left_behind": column,
+            "facet_right_m": right,
+            "facet_up_m": up,
+            "facet_tilt_mrad": 1e3 * np.hypot(*order.wanted[facet]),
+            "facet_gain_w": adjustment.gain_w,
+            "note": _WHY_AT_A_LOSS if adjustment.gain_w < 0 else None,
+        }
+        rows += [shared | own for own in _screw_rows(adjustment, heliostat.facets[facet].screws, view, clockwise)]
+    return [{name: row.get(name) for name in ORDER_COLUMNS} for row in rows]
+
+
+def _screw_rows(adjustment: Adjustment, screws: Screws | None, view: Array, clockwise: Clockwise) -> Iterator[Row]:
+    sense = 1 if clockwise == "pushes" else -1
+    for index, travel in enumerate(adjustment.travel_m.tolist()):
+        right, up = view @ adjustment.places_m[index] + 0.0
+        row = {"screw": screw_name(index), "screw_right_m": right, "screw_up_m": up}
+        row["forward_mm"] = round(1e3 * travel, 4) + 0.0
+        if screws is not None and adjustment.eighths is not None:
+            row["clockwise_turns"] = round(sense * travel / screws.pitch_m, 4) + 0.0
+            row["clockwise_eighths"] = sense * int(adjustment.eighths[index])
+        yield row
 
 
 def order_facet_rows(order: WorkOrder) -> list[Row]:
@@ -77,8 +110,10 @@ def order_summary(order: WorkOrder) -> dict[str, Any]:
     return {
         **asdict(order.request),
         "receiver_width_m": order.receiver_width_m,
-        "screw_pitch_mm": 1e3 * order.screws.pitch_m,
+        "screw_pitch_mm": order.pitch_m and 1e3 * order.pitch_m,
         "facets_to_adjust": [adjustment.facet + 1 for adjustment in order.adjustments],
+        "facets_left_out": {reason: order.omitted(reason) for reason in get_args(Omission)},
+        "facets_adjusted_at_a_loss": [adjustment.facet + 1 for adjustment in order.losses],
         "error_now_rms_mrad": 1e3 * order.error_now,
         "error_after_rms_mrad": 1e3 * order.error_after,
         "mean_turn_mrad": 1e3 * order.mean_turn,
@@ -120,6 +155,8 @@ def difference_summary(difference: Difference) -> dict[str, Any]:
     return {
         "heliostats": [measurement.heliostat.id for measurement in pair],
         "simulated": any(measurement.simulated for measurement in pair),
+        "first": identity(difference.first),
+        "second": identity(difference.second),
         "facets_compared": np.count_nonzero(common),
         "facets_judged": np.count_nonzero(difference.judged),
         "facets_moved": np.flatnonzero(difference.moved) + 1,

@@ -20,7 +20,27 @@ def difference(
 ) -> Difference:
     """How canting and shape changed from one measurement of a heliostat to another, against their uncertainties.
 
-    With `out`, writes difference.csv, summary.json and report.html there.
+    Parameters
+    ----------
+    first, second : Measurement or path
+        The earlier and the later measurement, or their measurement.h5. They must describe the same facets.
+    out : path, optional
+        The folder for difference.csv, summary.json and report.html.
+    report : bool
+        Whether to write report.html.
+    threads : int, optional
+        The most threads to use; by default every core.
+
+    Returns
+    -------
+    Difference
+        The second less the first. By facet: `leans` (facet, 2), `angles`, `uncertainty`, `bending` and `ripple`
+        [rad], and `moved`; also `warnings`.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, if the facets' number, outlines or places differ, or if no facet was seen in both.
     """
     (first, first_file), (second, second_file) = as_measurement(first), as_measurement(second)
     with working(threads, None), blame(second_file):
@@ -34,7 +54,7 @@ def difference(
         from heliofringe.report.page import render_page
 
         findings = difference_findings(result, (_name(first_file, "the first"), _name(second_file, "the second")))
-        page = render_page(f"Change of heliostat {first.heliostat.id}", findings, simulated=summary["simulated"])
+        page = render_page(f"Change of heliostat {first.heliostat.id}", findings, about=[first, second])
     with results(Path(out), "difference", summary, page):
         write_table(Path(out) / "difference.csv", difference_rows(result))
     return result

@@ -54,11 +54,51 @@ def study_field(
 ) -> FieldStudy:
     """Trace the field of a `layout` CSV file, with shading and blocking, at a `time` or a `sun_direction`.
 
-    Heliostats that name no measurement `borrow` this one, canted for their range. The field is traced with the slope
-    errors as measured and times each of the `slope_scales` (0, 0.5 and 2), and the canting errors times
-    `canting_scale`. The flat receiver is the first measurement's target, but for what is given here; it casts a shadow
-    only with its tower, of `tower_width_m`. With the address of a dask.distributed `scheduler`, its workers trace, and
-    must see the measurements by the same paths. With `out`, writes `flux`'s files and three CSV tables there.
+    Parameters
+    ----------
+    layout : path
+        A table with a row for each heliostat: its place, and its own measurement or one to borrow.
+    out : path, optional
+        The folder for `flux`'s files, groups.csv, slope_scales.csv and contributions.csv.
+    time : datetime or str, optional
+        With its UTC offset. The first measurement's site places the sun.
+    sun_direction : sequence of 3 float, optional
+        East, north and up towards the sun, in place of `time`.
+    borrow : Measurement or path, optional
+        Stands in for the heliostats that name no measurement, canted for each one's place.
+    slope_scales : sequence of float, optional
+        Factors on the slope errors, besides 1; by default 0, 0.5 and 2.
+    canting_scale : float
+        A factor on the canting errors; 0 cants as designed.
+    receiver_centre_m, receiver_normal : sequence of 3 float, optional
+        Of the flat receiver, in the site frame; by default those of the first measurement's target. [m]
+    receiver_size_m : sequence of 2 float, optional
+        Its width and height; by default that target's. [m]
+    tower_width_m : float, optional
+        Adds the shadows of the receiver and of a square tower behind it. [m]
+    attenuation_per_km : float
+        Of reflected light in the air. [1/km]
+    settings : FluxSettings, optional
+        How the field is traced; `rays` are for the whole field at each scale.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler. Its workers must see the measurements by the same paths.
+    report : bool
+        Whether to write report.html.
+    threads : int, optional
+        The most threads to use; by default every core.
+    progress : callable, optional
+        Called with the stage's name, the steps done and their total.
+
+    Returns
+    -------
+    FieldStudy
+        With a `FluxMap` [W/m²] in `flux` and in each of `groups` and `by_slope_scale`, and the columns of
+        contributions.csv in `heliostats`.
+
+    Raises
+    ------
+    InputError
+        If a file or an argument is unusable, if a heliostat has no measurement, or if it stands where none could.
     """
     settings, path = replace(settings or FluxSettings(), facet_shadows=True), Path(layout)
     scales = tuple(sorted({1.0, *map(float, (0, 0.5, 2) if slope_scales is None else slope_scales)}))

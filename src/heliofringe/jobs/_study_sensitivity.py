@@ -32,8 +32,41 @@ def study_sensitivity(
 ) -> SensitivityStudy:
     """Scale the slope errors, the canting errors and the focal distance, and split the loss between canting and shape.
 
-    Errors are scaled by 0, 1 and each of `scales` (0.5, 2, 4). The receiver is a circle; unless its width is given, it
-    catches 90 % of the design heliostat's light. With `out`, writes sensitivity.csv, summary.json and report.html.
+    Parameters
+    ----------
+    measurement : Measurement or path
+        The heliostat, or its measurement.h5.
+    out : path, optional
+        The folder for sensitivity.csv, summary.json and report.html.
+    time : datetime or str, optional
+        With its UTC offset; it places the sun.
+    sun_direction : sequence of 3 float, optional
+        East, north and up towards the sun, in place of `time`.
+    scales : sequence of float, optional
+        Factors on the errors from the described design, besides 0 and 1; by default 0.5, 2 and 4.
+    focal_factor : float
+        The other focal distance that is tried, over the present one.
+    receiver_width_m : float, optional
+        The round receiver's diameter; by default it catches 90 % of the design's light. [m]
+    settings : FluxSettings, optional
+        How each case is traced.
+    report : bool
+        Whether to write report.html.
+    threads : int, optional
+        The most threads to use; by default every core.
+    progress : callable, optional
+        Called with the stage's name, the steps done and their total.
+
+    Returns
+    -------
+    SensitivityStudy
+        With `receiver_width_m` [m], `warnings`, and `loss`: `canting_w` and `shape_w`, which add up to `total_w` [W].
+        Each is the mean of what that kind of error costs alone and what it adds to the other.
+
+    Raises
+    ------
+    InputError
+        If the file or an argument is unusable, or if the sun is not given or is below the horizon.
     """
     settings = settings or FluxSettings()
     measurement, source = as_measurement(measurement)
@@ -59,7 +92,7 @@ def study_sensitivity(
 
         findings = sensitivity_findings(study, describe_conditions(time, sun, settings))
         title = f"Sensitivity of heliostat {measurement.heliostat.id}"
-        page = render_page(title, findings, simulated=summary["simulated"])
+        page = render_page(title, findings, about=[measurement])
     with results(Path(out), "study sensitivity", summary, page):
         write_table(Path(out) / "sensitivity.csv", sensitivity_rows(study))
     return study

@@ -40,8 +40,40 @@ def study_spfs(
 ) -> SpfsStudy:
     """Trace the heliostat at several densities, and find the least that is within 1 % of the finest.
 
-    Several times are studied as given; to a single one, two more hours of that day are added.
-    With `out`, writes spfs.csv, profiles.csv, summary.json and report.html there.
+    Parameters
+    ----------
+    measurement : Measurement or path
+        The heliostat, or its measurement.h5.
+    out : path, optional
+        The folder for spfs.csv, profiles.csv, summary.json and report.html.
+    time : datetime or str, or a sequence of them, optional
+        With the UTC offset. Several times are studied as given; to a single one, two more hours of that day are added.
+    sun_direction : sequence of 3 float, optional
+        East, north and up towards the sun, in place of `time`.
+    densities : sequence of int, optional
+        The samples per facet side to try; by default 1, 6, 12, 24, 48, 72, 96, 120 and 144, up to the stored number.
+    settings : FluxSettings, optional
+        How each case is traced.
+    report : bool
+        Whether to write report.html.
+    threads : int, optional
+        The most threads to use; by default every core.
+    progress : callable, optional
+        Called with the stage's name, the steps done and their total.
+
+    Returns
+    -------
+    SpfsStudy
+        With `converged_spfs`, the `densities` that were traced, and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the file or an argument is unusable, or if the sun is not given or is below the horizon.
+
+    References
+    ----------
+    Iriarte-Cornejo et al., Solar Energy 174 (2018) 312-320.
     """
     settings = settings or FluxSettings()
     measurement, source = as_measurement(measurement)
@@ -70,7 +102,7 @@ def study_spfs(
         conditions = f"{describe_conditions(first_time, first_sun, settings)} {settings.rays:,} rays for each trace."
         findings = spfs_findings(study, [label or "the given sun" for label in times], conditions)
         title = f"Sampling density for heliostat {measurement.heliostat.id}"
-        page = render_page(title, findings, simulated=summary["simulated"])
+        page = render_page(title, findings, about=[measurement])
     with results(Path(out), "study spfs", summary, page):
         write_table(Path(out) / "spfs.csv", spfs_rows(study, times))
         write_table(Path(out) / "profiles.csv", spfs_profile_rows(study, times))

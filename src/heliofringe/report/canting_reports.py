@@ -9,8 +9,8 @@ from heliofringe.report.canting_verdicts import PERIODS, aiming_note, difference
 from heliofringe.report.mirror_figures import lean_figure, slope_maps_figure
 from heliofringe.report.page import Findings, Link, Section, Table, new_figure, number, to_png
 from heliofringe.studies import correction
-from heliofringe.studies.correction import WorkOrder
 from heliofringe.studies.difference import COVERAGE_FACTOR, Difference
+from heliofringe.studies.work_order import WorkOrder
 
 
 def order_findings(order: WorkOrder, conditions: str) -> Findings:
@@ -37,7 +37,8 @@ def order_findings(order: WorkOrder, conditions: str) -> Findings:
             Section(
                 "Predicted gain",
                 f"{conditions} Now and after, tracking points the heliostat's normal; tracking that is calibrated on "
-                "the spot has already won what re-aiming alone gives. Facets keep their measured shapes.",
+                "the spot has already won what re-aiming alone gives. Facets keep their measured shapes, and the "
+                "screws are turned in whole eighths.",
                 to_png(_gain_figure(order)) if order.adjustments else None,
                 Table(header, gains),
             ),
@@ -45,7 +46,8 @@ def order_findings(order: WorkOrder, conditions: str) -> Findings:
                 "Tilts to the goal",
                 "Seen from the FRONT, unlike the work order. A facet is left alone if it lies within "
                 f"{correction.COVERAGE_FACTOR:g} standard uncertainties of its goal, "
-                f"or within {order.request.least_mrad:g} mrad.",
+                f"or within {order.request.least_mrad:g} mrad, or if its correction is too small to make in "
+                "eighths of a turn.",
                 to_png(lean_figure(order.measurement.heliostat, order.wanted, "Where each normal must go", "tilt")),
             ),
         ],

@@ -3,27 +3,38 @@
 import numpy as np
 
 from heliofringe.formats.canting_files import difference_summary
-from heliofringe.studies.correction import Period, WorkOrder
+from heliofringe.listing import first_few
 from heliofringe.studies.difference import Difference
+from heliofringe.studies.work_order import Omission, Period, WorkOrder
 
 PERIODS: dict[Period, str] = {
     "year": "on average over a clear-sky year",
     "time": "with the given sun",
+    "design": "at the design's time",
     "on-axis": "with the sun behind the target",
 }
 _OTHER_ELEVATION_DEG = 5.0
 _NOTICEABLE_TURN = 1e-4
+_MOST_LISTED = 25
 
 
 def goal_words(order: WorkOrder) -> str:
-    if order.request.focal_length_m is not None:
-        return f"on-axis canting for a focal length of {order.request.focal_length_m:.2f} m"
-    return "the best intercept over the year" if order.request.goal == "year" else "off-axis canting for the given sun"
+    match order.request.goal, order.measurement.heliostat.off_axis:
+        case "on-axis", _:
+            return f"on-axis canting for a focal length of {order.request.focal_length_m:.2f} m"
+        case "design", None:
+            return "the design's listed normals"
+        case "design", rule if rule is not None:
+            return f"the design's off-axis canting for {rule.time.isoformat(timespec='minutes')}"
+        case "year", _:
+            return "the best intercept over the year"
+    return "off-axis canting for the given sun"
 
 
 def order_verdict(order: WorkOrder) -> list[str]:
     if not order.adjustments:
-        return [f"Nothing to do for {goal_words(order)}: what is left is {1e3 * order.error_now:.3f} mrad RMS."]
+        nothing = f"Nothing to do for {goal_words(order)}: what is left is {1e3 * order.error_now:.3f} mrad RMS."
+        return [nothing, *_omissions(order)]
     gain, gains = order.gain, np.cumsum([adjustment.gain_w for adjustment in order.adjustments])
     sentences = [
         f"For {goal_words(order)}, adjust {len(order.adjustments)} of {len(order.wanted)} facets.",
@@ -40,7 +51,28 @@ def order_verdict(order: WorkOrder) -> list[str]:
         sentences.append("The work would gain nothing on this receiver; consider another goal.")
     elif (enough := int(np.argmax(gains >= 0.8 * gains[-1])) + 1) < len(gains):
         sentences.insert(2, f"Stopping after step {enough} gives 80 % or more of that gain.")
-    return [" ".join(sentences)]
+    return [" ".join(sentences), *_omissions(order)]
+
+
+def _omissions(order: WorkOrder) -> list[str]:
+    """What a reader would miss in the order, or wonder at in it."""
+    reasons: dict[Omission, str] = {
+        "too_small": "an eighth of a turn is too coarse for the correction",
+        "loses_power": "the correction would lose power",
+    }
+    sentences = [
+        f"Left out because {words}: facet{'s' * (len(numbers) > 1)} {first_few(list(map(str, numbers)), _MOST_LISTED)}."
+        for reason, words in reasons.items()
+        if (numbers := order.omitted(reason))
+    ]
+    if order.losses:
+        first, last = len(order.adjustments) - len(order.losses) + 1, len(order.adjustments)
+        steps = f"Step {last} loses" if first == last else f"Steps {first} to {last} lose"
+        sentences.append(
+            f"{steps} {-sum(step.gain_w for step in order.losses):,.1f} W {PERIODS[next(iter(order.gains))]}. "
+            "Such steps are in the order only to reach the goal; --skip-losses leaves them out."
+        )
+    return [" ".join(sentences)] if sentences else []
 
 
 def aiming_note(order: WorkOrder) -> str:

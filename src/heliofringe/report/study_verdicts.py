@@ -14,7 +14,7 @@ def spfs_verdict(study: SpfsStudy) -> list[str]:
         return max(hour.trials[study.sampling][index].difference for hour in study.hours)
 
     sentences = [
-        f"Use {spfs} SPFS: a sample every {100 * study.facet_size_m.max() / spfs:.1f} cm.",
+        f"Use {spfs} SPFS: a sample every {100 * study.longest_side_m / spfs:.1f} cm.",
         f"From there on, profiles, intercepts and flux stay within {TOLERANCE:.0%} of the finest sampling "
         f"({study.densities[-1]}){f' at all {hours} sun positions' if hours > 1 else ''}.",
         f"At {spfs} they differ by {difference(index):.2%}"

@@ -1,18 +1,16 @@
 """The screw movements that bring a measured heliostat to a canting goal, and what they gain."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.flux.prediction import FluxSettings
-from heliofringe.geometry.frames import shortest_rotation, slopes_from_normals
-from heliofringe.geometry.heliostat import Screws
+from heliofringe.geometry.sun import sun_direction
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement.result import Measurement
-from heliofringe.studies.canting_goals import best_normals, off_axis_normals, on_axis_normals
+from heliofringe.studies.canting_goals import goal_normals, settled
 from heliofringe.studies.facet_light import FacetLight
 from heliofringe.studies.receiver import (
     Suns,
@@ -21,172 +19,98 @@ from heliofringe.studies.receiver import (
     on_axis_sun,
     received_power,
     receiver_width,
-    slant_range_m,
     typical_suns,
     year_suns,
 )
-from heliofringe.studies.relative_canting import keeping_the_majority, keeping_the_normal, reference_facet, rms_angle
-from heliofringe.studies.variants import at_density, leaning, recanted
+from heliofringe.studies.relative_canting import keeping_the_majority, keeping_the_normal, reference_facet
+from heliofringe.studies.screws import edge_marks_m, in_eighths, travel_m, turned_normal
+from heliofringe.studies.variants import at_density, design_focal_length_m, leaning, recanted
+from heliofringe.studies.work_order import Adjustment, Gain, Omission, Period, Request, WorkOrder
 from heliofringe.workers import Workers
 
-Goal = Literal["on-axis", "off-axis", "year"]
-Hold = Literal["normal", "majority"]
-Period = Literal["year", "time", "on-axis"]
 COVERAGE_FACTOR = 2.0  # a facet within this many standard uncertainties of its goal is left alone
 _LARGEST_LEAN = 0.2
 _UNUSUAL_LEAN = 0.02
+_MOST_LEFT = 2 / 3  # of a facet's error; a turn that leaves more only carries it to the other side of its goal
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Request:
-    goal: Goal = "on-axis"
-    sun_direction: Array | None = None  # the off-axis goal's; for the others, one more sun to state the gain for
-    focal_length_m: float | None = None  # of the on-axis goal: the design's, or else the range
-    hold: Hold = "normal"
-    least_mrad: float = 0.05  # smaller corrections are not worth a visit
-    receiver_width_m: float | None = None
-
-    def __post_init__(self) -> None:
-        for place, value, choices in (("goal", self.goal, get_args(Goal)), ("hold", self.hold, get_args(Hold))):
-            if value not in choices:
-                raise InputError(f"must be one of {', '.join(choices)}, not {value!r}", place=place)
-        if self.goal == "off-axis" and self.sun_direction is None:
-            raise InputError("off-axis canting needs a time or the sun's direction", place="goal")
-        if self.focal_length_m is not None and self.goal != "on-axis":
-            raise InputError("goes with the on-axis goal only", place="focal length")
-        if self.focal_length_m is not None and not 1 <= self.focal_length_m <= 10_000:
-            raise InputError(f"must be from 1 to 10,000 m, not {self.focal_length_m}", place="focal length")
-        if not 0 <= self.least_mrad <= 100:
-            raise InputError(f"must be from 0 to 100, not {self.least_mrad}", place="least_mrad")
-
-
-@dataclass(frozen=True, eq=False)
-class Adjustment:
-    facet: int  # from 0
-    lean: Array  # (2,) change of its normal's x and y
-    travel_m: Array  # (screw,) of the mirror at each screw; positive is forwards, away from someone behind it
-    gain_w: float
-
-
-@dataclass(frozen=True)
-class Gain:
-    """Traced power on the receiver."""
-
-    now_w: float
-    after_w: float
-    reaimed_w: float  # with no facet touched, once tracking makes up for their mean lean
-    intercept_now: float
-    intercept_after: float
-
-    @property
-    def gain_w(self) -> float:
-        return self.after_w - self.now_w
-
-
-@dataclass(frozen=True, eq=False)
-class WorkOrder:
-    measurement: Measurement
-    request: Request  # with the focal length that was used
-    screws: Screws
-    goal_normals: Array  # (facet, 3)
-    wanted: Array  # (facet, 2) change of each normal's x and y that would reach the goal; NaN where unseen
-    adjustments: list[Adjustment]  # most valuable first
-    receiver_width_m: float
-    gains: dict[Period, Gain]  # the first is the one by which the adjustments are valued
-    energy_gain_kwh: float  # in a year of clear skies; NaN without a site
-    warnings: tuple[str, ...]
-
-    @property
-    def gain(self) -> Gain:
-        return next(iter(self.gains.values()))
-
-    @property
-    def moves(self) -> Array:
-        """`wanted`, with zero for the facets that are left alone."""
-        moves = 0 * self.wanted
-        for adjustment in self.adjustments:
-            moves[adjustment.facet] = adjustment.lean
-        return moves
-
-    @property
-    def error_now(self) -> float:
-        """RMS angle from the goal."""
-        return rms_angle(self.wanted)
-
-    @property
-    def error_after(self) -> float:
-        return rms_angle(self.wanted - self.moves)
-
-    @property
-    def mean_turn(self) -> float:
-        """By how much the work turns the mirror as a whole. The beam turns by up to twice this."""
-        return float(np.linalg.norm(np.nanmean(self.moves, axis=0)))
-
-
-def plan_correction(
-    measurement: Measurement, screws: Screws, request: Request, settings: FluxSettings, workers: Workers
-) -> WorkOrder:
+def plan_correction(measurement: Measurement, request: Request, settings: FluxSettings, workers: Workers) -> WorkOrder:
     check_light(settings)
+    request = settled(request, measurement)
     periods, sunlight_kwh_m2 = _periods(measurement, request)
-    if request.goal == "on-axis":
-        focal_length = request.focal_length_m or measurement.heliostat.focal_length_m or slant_range_m(measurement)
-        request = replace(request, focal_length_m=focal_length)
     now, suns = at_density(measurement, settings.spfs), next(iter(periods.values()))
     width = receiver_width(request.receiver_width_m, now, typical_suns(now), settings, workers)
     light = FacetLight(now, suns, width, settings)
-    if request.focal_length_m is not None:
-        goal = on_axis_normals(now, request.focal_length_m)
-    elif request.goal == "off-axis":
-        goal = off_axis_normals(now, suns.directions[0])
-    else:
-        goal = best_normals(now, suns, light, workers)
-
-    normals = now.canting_normals
-    to_goal = keeping_the_normal(now.heliostat, (goal - normals)[:, :2])
+    goal, normals = goal_normals(now, request, suns, light, workers), now.canting_normals[:, :2]
+    to_goal = keeping_the_normal(now.heliostat, goal[:, :2] - normals)
     if np.nanmax(np.abs(to_goal)) > _LARGEST_LEAN:
         raise InputError(f"a facet would have to turn by more than {1e3 * _LARGEST_LEAN:g} mrad", place="goal")
     wanted = to_goal if request.hold == "normal" else keeping_the_majority(to_goal)
-    chosen = _worth_doing(now, wanted, request)
     # Holding the majority gives the heliostat a new normal, which tracking is then set to follow.
-    unmoved = normals[:, :2] + to_goal - wanted
-    before, after = leaning(unmoved), leaning(unmoved + wanted * chosen[:, None])
-    adjustments = [
-        Adjustment(
-            facet,
-            wanted[facet],
-            screw_travel(normals[facet], leaning(normals[facet, :2] + wanted[facet]), screws),
-            light.power_w(facet, after[facet]) - light.power_w(facet, before[facet]),
-        )
-        for facet in np.flatnonzero(chosen).tolist()
-    ]
-    states = [now, recanted(now, after), recanted(now, leaning(normals[:, :2] + np.nanmean(to_goal, axis=0)))]
+    steps = _Steps(now, request, light, wanted, unmoved=normals + to_goal - wanted)
+    outcomes = [steps.outcome(facet) for facet in range(len(wanted))]
+    adjustments = sorted((each for each in outcomes if isinstance(each, Adjustment)), key=lambda each: -each.gain_w)
+    after = steps.unmoved.copy()
+    for adjustment in adjustments:
+        after[adjustment.facet] += adjustment.lean
+    reaimed = normals + np.average(to_goal[now.seen], axis=0, weights=now.heliostat.areas_m2[now.seen])
+    states = [now, recanted(now, leaning(after)), recanted(now, leaning(reaimed))]
     gains = {period: _gain(states, suns, width, settings, workers) for period, suns in periods.items()}
+    year_w = gains["year"].gain_w if "year" in gains else np.nan
     return WorkOrder(
-        measurement,
-        request,
-        screws,
-        goal,
-        wanted,
-        sorted(adjustments, key=lambda adjustment: -adjustment.gain_w),
-        width,
-        gains,
-        gains["year"].gain_w / settings.irradiance_w_m2 * sunlight_kwh_m2 if "year" in gains else np.nan,
-        _doubts(measurement, request, wanted),
+        measurement=measurement,
+        request=request,
+        goal_normals=goal,
+        wanted=wanted,
+        adjustments=adjustments,
+        left_out={facet: each for facet, each in enumerate(outcomes) if not isinstance(each, Adjustment)},
+        receiver_width_m=width,
+        gains=gains,
+        energy_gain_kwh=year_w / settings.irradiance_w_m2 * sunlight_kwh_m2,
+        warnings=(*_doubts(measurement, request, wanted), *_screw_doubts(adjustments)),
     )
 
 
-def screw_travel(normal: Array, new_normal: Array, screws: Screws) -> Array:
-    """(screw,) forwards, to tilt a facet about its centre. All lie in one plane, so the glass is not twisted."""
-    return screws.positions_m @ slopes_from_normals(new_normal @ shortest_rotation(normal))
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    measurement: Measurement
+    request: Request
+    light: FacetLight
+    wanted: Array  # (facet, 2)
+    unmoved: Array  # (facet, 2) each normal's x and y if its facet is left alone
+
+    def outcome(self, facet: int) -> Adjustment | Omission:
+        if not self.measurement.seen[facet]:
+            return "not_seen"
+        if not _worth_doing(self.measurement, self.wanted, self.request)[facet]:
+            return "near_goal"
+        step, wanted = self._step(facet), self.wanted[facet]
+        if np.linalg.norm(wanted - step.lean) > _MOST_LEFT * np.linalg.norm(wanted):
+            return "too_small"
+        return "loses_power" if step.gain_w < 0 and self.request.skip_losses else step
+
+    def _step(self, facet: int) -> Adjustment:
+        glass, normal = self.measurement.heliostat.facets[facet], self.measurement.canting_normals[facet]
+        places = edge_marks_m(glass.outline) if glass.screws is None else glass.screws.positions_m
+        lean, eighths = self.wanted[facet], None
+        travel = travel_m(normal, leaning(normal[:2] + lean), places)
+        if glass.screws is not None:
+            eighths = in_eighths(travel, glass.screws)
+            lean = (turned_normal(normal, eighths, glass.screws) - normal)[:2]
+        before, after = (self.light.power_w(facet, leaning(self.unmoved[facet] + move)) for move in (0, lean))
+        gain = after - before
+        return Adjustment(facet=facet, lean=lean, places_m=places, travel_m=travel, eighths=eighths, gain_w=gain)
 
 
 def _periods(measurement: Measurement, request: Request) -> tuple[dict[Period, Suns], float]:
     """The suns for which gains are stated, those that count first; and a year's direct sunlight in kWh/m²."""
     periods: dict[Period, Suns] = {}
-    sunlight = np.nan
+    sunlight, rule = np.nan, measurement.heliostat.off_axis
     if request.sun_direction is not None:
         periods["time"] = Suns.alike(request.sun_direction)
     if measurement.site is not None:
+        if request.goal == "design" and rule is not None:
+            periods["design"] = Suns.alike(sun_direction(measurement.site, rule.time))
         periods["year"], sunlight = year_suns(measurement.site)
     elif request.goal == "year":
         raise InputError("the measurement has no site, so the sun's path over the year is not known", place="goal")
@@ -209,9 +133,8 @@ def _gain(states: list[Measurement], suns: Suns, width_m: float, settings: FluxS
     return Gain(now, after, reaimed, now / sent_now, after / sent_after)
 
 
-def _doubts(measurement: Measurement, request: Request, wanted: Array) -> tuple[str, ...]:
+def _doubts(measurement: Measurement, request: Request, wanted: Array) -> list[str]:
     seen, heliostat, doubts = measurement.seen, measurement.heliostat, []
-
     if not seen.all():
         doubts.append(f"These facets were not seen, and are in neither the order nor the gain: {facet_numbers(~seen)}.")
     if np.isnan(measurement.canting_uncertainty[seen]).any():
@@ -224,7 +147,9 @@ def _doubts(measurement: Measurement, request: Request, wanted: Array) -> tuple[
             f"These facets are to turn by more than {1e3 * _UNUSUAL_LEAN:g} mrad; check the goal, their fixings and "
             f"the screws' travel first: {facet_numbers(unusual)}."
         )
-    doubts += focus_doubts(measurement, request.focal_length_m)
+    doubts += focus_doubts(
+        measurement, design_focal_length_m(heliostat) if request.goal == "design" else request.focal_length_m
+    )
     count, fewer = (
         np.count_nonzero(_worth_doing(measurement, leans, request)) for leans in (wanted, keeping_the_majority(wanted))
     )
@@ -234,4 +159,11 @@ def _doubts(measurement: Measurement, request: Request, wanted: Array) -> tuple[
             f"Most facets agree with one another, as they do when {culprit} is off. "
             f"Holding the majority would take {fewer} in place of {count}."
         )
-    return tuple(doubts)
+    return doubts
+
+
+def _screw_doubts(adjustments: list[Adjustment]) -> list[str]:
+    bare = sorted(adjustment.facet + 1 for adjustment in adjustments if adjustment.eighths is None)
+    which = "" if len(bare) == len(adjustments) else f" for facets {', '.join(map(str, bare))}"
+    doubt = f"No screws are described{which}, so the order gives millimetres at the corners of the glass, and no turns."
+    return [doubt] if bare else []

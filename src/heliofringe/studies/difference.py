@@ -1,12 +1,14 @@
 """What changed between two measurements of one heliostat."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.geometry.frames import azimuth_elevation_deg, unit
+from heliofringe.geometry.frames import angle_between, azimuth_elevation_deg, unit
+from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
 from heliofringe.measurement.resampling import any_in_cell
@@ -16,7 +18,10 @@ from heliofringe.studies.relative_canting import keeping_the_majority, keeping_t
 # Three, not two: among 25 facets, one would often pass two uncertainties by chance.
 COVERAGE_FACTOR = 3.0
 _FEWEST_CELLS = 12
-_SAME_SIZE = 0.02
+# Two descriptions of one heliostat may differ by a tape measure's error, and by the gaps that they assume.
+_SAME_OUTLINE = 0.015  # of a facet's side
+_SAME_PLACE = 0.1  # of a facet's side, or of its distance from the axis if that is more
+_SAME_DESIGN = 1e-6  # rad; what rounding leaves in listed normals
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,34 +71,43 @@ class Difference:
 
 
 def compare_measurements(first: Measurement, second: Measurement) -> Difference:
-    one, other = first.heliostat, second.heliostat
-    if (one.rows, one.columns) != (other.rows, other.columns) or not np.allclose(
-        one.facet_size_m, other.facet_size_m, rtol=_SAME_SIZE
-    ):
-        raise InputError(f"this has {_layout(second)}, and the first has {_layout(first)}", place="heliostat")
+    _check_same_glass(first.heliostat, second.heliostat)
     common = first.seen & second.seen
     if not common.any():
         raise InputError("no facet was seen in both measurements", place="facets")
     # Each took its normal from the facets that it saw, and those may differ.
-    leans = keeping_the_normal(one, (second.canting_normals - first.canting_normals)[:, :2])
+    leans = keeping_the_normal(first.heliostat, (second.canting_normals - first.canting_normals)[:, :2])
     uncertainty = np.hypot(*(_uncertainty(measurement, common) for measurement in (first, second)))
 
     spfs = min(COVERAGE_SPFS, first.surfaces.spfs, second.surfaces.spfs)
     before, after = first.resampled(spfs), second.resampled(spfs)
     filled = any_in_cell(~first.surfaces.measured, spfs) | any_in_cell(~second.surfaces.measured, spfs)
+    filled |= ~(before.inside & after.inside)
     slopes = np.where((~filled & common[:, None, None])[..., None], after.slopes - before.slopes, np.nan)
     # A mean over part of a facet is a tilt of its frame, which depends on how the rest was filled in.
     cells = np.maximum(np.count_nonzero(~filled, axis=(1, 2)), 1)[:, None]
     slopes -= (np.nansum(slopes, axis=(1, 2)) / cells)[:, None, None]
-    bending, ripple = np.array([_bending_and_ripple(before.xy_m, change) for change in slopes]).T
+    bending, ripple = np.array(list(map(_bending_and_ripple, before.facet_xy_m, slopes))).T
     difference = Difference(first, second, leans, uncertainty, slopes, bending, ripple, ())
     return replace(difference, warnings=_doubts(difference))
 
 
-def _layout(measurement: Measurement) -> str:
-    heliostat = measurement.heliostat
-    width, height = heliostat.facet_size_m
-    return f"{heliostat.rows} × {heliostat.columns} facets of {width:g} × {height:g} m"
+def _check_same_glass(first: Heliostat, second: Heliostat) -> None:
+    """Facet by facet, however each was described."""
+
+    def refuse(cause: str) -> InputError:
+        return InputError(f"{cause}, so it is not the same kind of heliostat", place="heliostat")
+
+    if first.facet_count != second.facet_count:
+        raise refuse(f"has {second.facet_count} facets, and the first measurement has {first.facet_count}")
+    for number, (one, other) in enumerate(zip(first.facets, second.facets, strict=True), start=1):
+        side = one.outline.size_m.max()
+        if one.outline.shape.hausdorff_distance(other.outline.shape) > _SAME_OUTLINE * side:
+            here, there = ("{:.4g} × {:.4g} m".format(*facet.outline.size_m) for facet in (other, one))
+            raise refuse(f"facet {number}, within {here}, has another outline than the first's, within {there}")
+        if np.hypot(*(other.centre_m - one.centre_m)[:2]) > _SAME_PLACE * max(side, np.hypot(*one.centre_m[:2])):
+            here, there = ("x = {:.4g}, y = {:.4g} m".format(*facet.centre_m) for facet in (other, one))
+            raise refuse(f"facet {number} is at {here}, and in the first measurement at {there}")
 
 
 def _uncertainty(measurement: Measurement, common: Array) -> Array:
@@ -113,12 +127,24 @@ def _bending_and_ripple(xy: Array, slopes: Array) -> tuple[float, float]:
     return bending, ripple
 
 
+def _in_reverse(first: datetime | None, second: datetime | None) -> bool:
+    """A time without an offset cannot be set against one that has it."""
+    if first is None or second is None or (first.tzinfo is None) != (second.tzinfo is None):
+        return False
+    return second < first
+
+
 def _doubts(difference: Difference) -> tuple[str, ...]:
     first, second, doubts = difference.first.heliostat, difference.second.heliostat, []
     if first.id != second.id:
         doubts.append(f"These are two heliostats, by their ids: {first.id} and {second.id}.")
-    if first.focal_length_m != second.focal_length_m:
-        doubts.append("The two state different focal lengths, so their canting errors count from different designs.")
+    if (apart := angle_between(first.design_normals, second.design_normals).max()) > _SAME_DESIGN:
+        doubts.append(
+            f"The two designs' normals differ by up to {1e3 * apart:.3f} mrad, "
+            "so the canting errors count from different designs."
+        )
+    if _in_reverse(difference.first.record.taken, difference.second.record.taken):
+        doubts.append("The second measurement's frames were taken before the first's, so the change runs backwards.")
     if not difference.common.all():
         missing = facet_numbers(~difference.common)
         doubts.append(f"These facets were not seen both times, and are left out: {missing}.")

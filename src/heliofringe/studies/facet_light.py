@@ -12,6 +12,7 @@ from scipy.stats import qmc
 from heliofringe.arrays import Array
 from heliofringe.flux.prediction import FluxSettings, sun_shape
 from heliofringe.geometry.frames import normals_from_slopes, shortest_rotation, upright_frame
+from heliofringe.geometry.outline import Outline
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.receiver import Suns, on_axis_sun
 from heliofringe.studies.variants import leaning
@@ -27,9 +28,10 @@ class FacetLight:
     def __init__(self, measurement: Measurement, suns: Suns, receiver_width_m: float, settings: FluxSettings) -> None:
         self._measurement, self._radius = measurement, receiver_width_m / 2
         heliostat, spfs = measurement.heliostat, measurement.surfaces.spfs
-        self._facing_w = settings.irradiance_w_m2 * settings.reflectivity * float(heliostat.facet_size_m.prod())
+        self._reflected_w_m2 = settings.irradiance_w_m2 * settings.reflectivity
         numbers = qmc.Sobol(7, seed=settings.seed).random_base2(_RAYS_LOG2).clip(1e-9, 1 - 1e-9).T
-        self._xy = (numbers[:2].T - 0.5) * [1, -1] * heliostat.facet_size_m
+        self._places = (numbers[:2].T - 0.5) * [1, -1]  # in any outline's box, as shares of its sides
+        self._on_glass = {each: each.depth_m(self._xy(each)) > 0 for each in set(heliostat.outlines)}
         self._columns, self._rows = (numbers[:2] * spfs).astype(int)
         which = np.searchsorted(np.cumsum(suns.weights)[:-1], numbers[2])
         poses = [
@@ -42,7 +44,8 @@ class FacetLight:
 
     def power_w(self, facet: int, normal: Array) -> float:
         hits, cosines = self._hits(facet, normal[:2])
-        return self._facing_w * float(np.mean(cosines * self._caught(np.hypot(*hits.T))))
+        facing_w = self._reflected_w_m2 * self._measurement.heliostat.areas_m2[facet]
+        return float(facing_w * np.mean(cosines * self._caught(np.hypot(*hits.T))))
 
     def best_normal(self, facet: int, start: Array) -> Array:
         """The canting normal near `start` that puts the most on the receiver."""
@@ -65,20 +68,25 @@ class FacetLight:
     def _caught(self, distances: Array) -> Array:
         return expit((1 - distances / self._radius) / _RIM)
 
+    def _xy(self, outline: Outline) -> Array:
+        return outline.middle_m + self._places * outline.size_m
+
     def _hits(self, facet: int, lean: Array) -> tuple[Array, Array]:
-        """(ray, 2) on the target, and each ray's cosine of incidence."""
+        """(ray, 2) on the target, and each ray's cosine of incidence, for the rays that start on the glass."""
         measurement, axes = self._measurement, shortest_rotation(leaning(lean))
+        outline = measurement.heliostat.outlines[facet]
         normals = normals_from_slopes(measurement.surfaces.slopes[facet, self._rows, self._columns]) @ axes.T
         cosines = np.einsum("ri,ri->r", normals, self._suns)
         points, leaving = (
             np.einsum("rij,rj->ri", self._frames, vectors)
             for vectors in (
-                measurement.facet_centres_m[facet] + self._xy @ axes[:, :2].T,
+                measurement.facet_centres_m[facet] + self._xy(outline) @ axes[:, :2].T,
                 2 * cosines[:, None] * normals - self._suns,
             )
         )
         hits = measurement.target.intersect(self._origins + points, leaving + self._spread)
-        return np.nan_to_num(hits, nan=_LOST_M), np.maximum(cosines, 0)
+        on_glass = slice(None) if outline.fills_box else self._on_glass[outline]
+        return np.nan_to_num(hits[on_glass], nan=_LOST_M), np.maximum(cosines[on_glass], 0)
 
 
 def _spread(numbers: Array, settings: FluxSettings) -> Array:

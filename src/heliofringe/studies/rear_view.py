@@ -4,8 +4,11 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.frames import azimuth_elevation_deg, roll_rotation
+from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.receiver import on_axis_sun
+
+_IN_LINE = 0.05  # of a facet's side: centres this close look like one row or column
 
 
 def rear_view(measurement: Measurement) -> Array:
@@ -26,7 +29,16 @@ def top_bearing_deg(measurement: Measurement) -> float | None:
     return azimuth_elevation_deg(mount.frame(np.array([0.0, 0.0, 1.0]))[:, :2] @ rear_view(measurement)[1])[0]
 
 
-def rows_and_columns(measurement: Measurement) -> Array:
-    """(facet, 2) counted from 1: the row from the top, and the column from the crew's left."""
-    right, up = rear_view(measurement) @ measurement.heliostat.facet_centres_m[:, :2].T
-    return 1 + np.column_stack([np.unique(places, return_inverse=True)[1] for places in (-up, right)])
+def lines_of(heliostat: Heliostat, view: Array) -> Array | None:
+    """(facet, 2) counted from 1: the row from the view's top, and the column from its left.
+
+    None unless every row has a facet in every column, since counting along a row would then mislead.
+    """
+    right, up = view @ heliostat.facet_centres_m[:, :2].T
+    lines = np.column_stack([_ranks(places, _IN_LINE * heliostat.facet_sizes_m.min()) for places in (-up, right)])
+    return lines if lines.max(axis=0).prod() == len(np.unique(lines, axis=0)) == len(lines) else None
+
+
+def _ranks(places: Array, tolerance: float) -> Array:
+    order = np.argsort(places)
+    return np.cumsum(np.diff(places[order], prepend=-np.inf) > tolerance)[np.argsort(order)]

@@ -63,7 +63,7 @@ def slant_range_m(measurement: Measurement) -> float:
 
 
 def focus_doubts(measurement: Measurement, focal_length_m: float | None) -> tuple[str, ...]:
-    """A warning if spherical canting of this focal length would not focus near the target."""
+    """A warning if canting for this focal length would not focus near the target."""
     distance = slant_range_m(measurement)
     if focal_length_m is None or measurement.heliostat.facet_count == 1 or 0.8 < focal_length_m / distance < 1.25:
         return ()

@@ -69,7 +69,7 @@ class SpfsStudy:
     densities: tuple[int, ...]
     hours: list[Hour]
     sampling: Sampling  # the one for which a density is recommended
-    facet_size_m: Array
+    longest_side_m: float  # of any facet
     warnings: tuple[str, ...]
 
     @property
@@ -116,7 +116,8 @@ def sample_densities(
         floor = judge.trial(stored, spot(replace(settings, seed=settings.seed + 1)), None)
         return Hour(sun, cell, finest.axes_m[0], judge.widths_m, trials, floor)
 
-    study = SpfsStudy(traced, [hour(sun) for sun in suns], settings.sampling, measurement.heliostat.facet_size_m, ())
+    longest_side = float(measurement.heliostat.facet_sizes_m.max())
+    study = SpfsStudy(traced, [hour(sun) for sun in suns], settings.sampling, longest_side, ())
     return replace(study, warnings=(*dict.fromkeys(warnings), *_doubts(study)))
 
 

@@ -20,7 +20,7 @@ from heliofringe.studies.receiver import (
     spot_on_square,
     whole_spot_grid,
 )
-from heliofringe.studies.variants import with_canting_errors, with_slope_errors
+from heliofringe.studies.variants import canted_to, design_focal_length_m, refocused, with_slope_errors
 from heliofringe.workers import Workers
 
 USUAL_SCALES = (0.5, 2.0, 4.0)
@@ -33,7 +33,7 @@ class Change:
     """Factors on the heliostat as it was measured."""
 
     slope: float = 1.0
-    canting: float = 1.0  # 0 is the design's spherical canting
+    canting: float = 1.0  # 0 is the design's canting
     focal_length: float = 1.0  # of the canting
     range: float = 1.0  # moves the heliostat along its line to the target
 
@@ -125,13 +125,13 @@ def vary_errors(
 
 
 def _changed(measurement: Measurement, change: Change) -> Measurement:
-    focal_length, aim = measurement.heliostat.focal_length_m, measurement.target.centre_m
-    canted = with_canting_errors(measurement, change.canting, focal_length and focal_length * change.focal_length)
+    aim = measurement.target.centre_m
+    canted = canted_to(measurement, refocused(measurement.heliostat, change.focal_length), change.canting)
     return replace(with_slope_errors(canted, change.slope), centre_m=aim + change.range * (measurement.centre_m - aim))
 
 
 def _doubts(measurement: Measurement) -> tuple[str, ...]:
     heliostat = measurement.heliostat
-    if heliostat.focal_length_m is None and heliostat.facet_count > 1:
+    if not heliostat.has_design_canting and heliostat.facet_count > 1:
         return ("The design has no focal length, so canting errors count from a flat heliostat, at any distance.",)
-    return focus_doubts(measurement, heliostat.focal_length_m)
+    return focus_doubts(measurement, design_focal_length_m(heliostat))
