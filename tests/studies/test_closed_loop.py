@@ -72,7 +72,8 @@ def test_on_axis_with_four_screws(tmp_path):
     print(f"{order.gain.now_w:.0f} W; {order.gain.after_w:.0f} W predicted, {again.gain.now_w:.0f} W reached")
     assert again.adjustments == []
     assert again.gain.now_w - order.gain.now_w == pytest.approx(order.gain.gain_w, rel=0.03)
-    assert np.flatnonzero(~jobs.difference(before, after).moved).tolist() == [4]
+    assert (order.omitted("near_goal"), order.omitted("too_small")) == ([5], [7])
+    assert np.flatnonzero(~jobs.difference(before, after).moved).tolist() == [4, 6]
 
 
 def test_off_axis_with_three_screws_and_no_centre_facet(tmp_path):
