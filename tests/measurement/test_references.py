@@ -11,7 +11,7 @@ from heliofringe import jobs
 from heliofringe.formats.capture_toml import read_capture
 from heliofringe.geometry.frames import angle_between, normals_from_slopes
 from heliofringe.measurement.diagnostics import Diagnostics
-from heliofringe.measurement.pipeline import measure_capture
+from heliofringe.measurement.pipeline import measure_captures
 
 
 def errors_against_truth(data, results, name):
@@ -93,7 +93,8 @@ def test_the_real_ensemble_has_sofasts_canting(data, tmp_path, display, response
 
 def test_the_real_facet_has_sofasts_normals_and_focal_lengths(data, tmp_path):
     diagnostics, expected = Diagnostics(), np.load(data / "sofast" / "expected_facet.npz")
-    measurement = measure_capture(read_capture(imported(data, tmp_path, "facet")).capture, diagnostics=diagnostics)
+    (attempt,) = measure_captures(read_capture(imported(data, tmp_path, "facet")).captures)
+    measurement, diagnostics = attempt.measurement, attempt.diagnostics
     surfaces, placement = measurement.surfaces, diagnostics.location.placement
     axes = surfaces.xy_m[:, 0, 1], surfaces.xy_m[0, :, 0]
     slopes = RegularGridInterpolator(axes, surfaces.slopes[0].astype(float), bounds_error=False, fill_value=None)

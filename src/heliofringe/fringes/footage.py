@@ -1,7 +1,7 @@
 """A first look at a recording: where it shows fringes, before anything is known of what shows them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -15,6 +15,7 @@ from heliofringe.fringes.window import Window, find_window
 
 OnFrames = Callable[[list[str], Array], None]
 _PIXELS_TO_CHOOSE_FROM = 250_000
+_NARROWEST_PART = 16  # px
 _PIXELS_AT_ONCE = 1 << 15  # keeps the temporaries in cache
 
 
@@ -30,10 +31,11 @@ class Footage:
     brightness: Array  # mean counts above the dark level
     lit: Array
     cycles: Array  # (n, 2) the coarsest phases of a sample of the lit pixels
+    corner_px: tuple[int, int] = (0, 0)  # (x, y) in the frame, where the recording shows only a part of that
 
     @property
     def origin_px(self) -> Array:
-        return np.array([self.window.columns.start, self.window.rows.start], float)
+        return np.array([self.window.columns.start, self.window.rows.start], float) + self.corner_px
 
     def names(self, axis: int, level: int) -> list[str]:
         return _names(self.recording, self.fringes, axis, level)
@@ -68,6 +70,44 @@ def read_footage(recording: Recording, fringes: Fringes, on_frames: OnFrames = l
     counts = np.array([frame.take(window.sample) for frame in steadied]).reshape(2, fringes.steps, -1)
     cycles = wrap(np.column_stack([decode_phase(each).cycles for each in counts]) - fringes.offsets)
     return Footage(recording, fringes, first.shape[1:], window, coarsest, brightness, lit, cycles)
+
+
+def split_footage(footage: Footage, boxes_px: Array) -> list[Footage | None]:
+    """A footage for each of the boxes (n, 2, 2), given by least and greatest (x, y); None where no fringes show.
+
+    Each frame is read once, and only the parts are kept.
+    """
+    first = footage.origin_px.astype(int)
+    boxes = (boxes_px - first).clip(0, footage.lit.shape[::-1])
+    parts = [_Part(footage.recording, {}) for _ in boxes]
+    for sequence in footage.fringes.sequences:
+        frames = footage.frames(*sequence)
+        for part, ((left, top), (right, bottom)) in zip(parts, boxes, strict=True):
+            part.frames[sequence] = frames[:, top:bottom, left:right].copy()
+
+    def looked_at(part: _Part, box: Array) -> Footage | None:
+        try:
+            own = read_footage(part, footage.fringes) if np.diff(box, axis=0).min() >= _NARROWEST_PART else None
+        except InputError:
+            return None
+        x, y = (box[0] + first).tolist()
+        return own and replace(own, frame_shape=footage.frame_shape, corner_px=(x, y))
+
+    return list(map(looked_at, parts, boxes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A recording of a part of the frames, held in memory."""
+
+    whole: Recording
+    frames: dict[tuple[int, int], Array]
+
+    def read(self, axis: int, level: int) -> Array:
+        return self.frames[axis, level]
+
+    def name(self, axis: int, level: int, step: int) -> str:
+        return self.whole.name(axis, level, step)
 
 
 def choose_pixels(brightness: Array, lit: Array, count: int) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.frames import shortest_rotation, unit
+from heliofringe.geometry.grids import CORNER_SIGNS, corners
 from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount
 from heliofringe.geometry.outline import Outline, rectangle
 
@@ -154,6 +155,30 @@ class Heliostat:
         in_order = np.all(np.diff(x[0]) > 0) and np.all(np.diff(y[:, 0]) < 0)
         return Grid(x[0], y[:, 0], first.size_m) if in_line and in_order else None
 
+    @cached_property
+    def outer_corners_m(self) -> Array:
+        """(4, 3) the corners of the glass that reach furthest to the top left, top right, and so on round."""
+        points = np.concatenate([each.centre_m + each.outline.corners_m @ np.eye(2, 3) for each in self.facets])
+        furthest = np.argmax(points[:, :2] / self.size_m @ CORNER_SIGNS.T, axis=0)
+        return points[furthest] if len(set(furthest)) == 4 else self.box_corners_m
+
+    @property
+    def box_corners_m(self) -> Array:
+        """(4, 3) of the rectangle round the glass, in the plane z = 0."""
+        return (self.bounds_m.mean(axis=0) + corners(self.size_m)) @ np.eye(2, 3)
+
+    def design_normal_at(self, centres_m: Array) -> Array:
+        """(..., 3) of facets that would stand at these places: by the canting rule, or by the listed normals' trend."""
+        if all(facet.normal is None for facet in self.facets):
+            return on_axis_normals(centres_m, self.focal_length_m)
+        places, leans = self.facet_centres_m[:, :2], self.design_normals[:, :2]
+        apart, away = places - places.mean(axis=0), leans - leans.mean(axis=0)
+        # A single row says nothing of the other direction, where a sphere is the best guess.
+        sphere = np.sum(apart * away) / max(np.sum(apart**2), 1e-12)
+        trend = sphere * np.eye(2) + np.linalg.lstsq(apart, away - sphere * apart, rcond=1e-2)[0]
+        lean = leans.mean(axis=0) + (centres_m[..., :2] - places.mean(axis=0)) @ trend
+        return np.concatenate([lean, np.sqrt(1 - np.sum(lean**2, axis=-1, keepdims=True).clip(0, 1))], axis=-1)
+
     def on_axis(self, focal_length_m: float | None) -> "Heliostat":
         """The same glass, canted on axis; or not canted, for None."""
         facets = tuple(replace(facet, normal=None) for facet in self.facets)
@@ -193,9 +218,6 @@ class Heliostat:
     @property
     def screws(self) -> Screws | None:
         return self.facets[0].screws
-
-    def design_normal_at(self, centres: Array) -> Array:
-        return on_axis_normals(centres, self.focal_length_m)
 
 
 def on_axis_normals(centres_m: Array, focal_length_m: float | None) -> Array:

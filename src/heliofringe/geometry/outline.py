@@ -50,6 +50,11 @@ class Outline:
         return self.middle_m if self.fills_box else np.array(self.shape.centroid.coords[0])
 
     @cached_property
+    def reach_m(self) -> float:
+        """From the centroid to the furthest corner."""
+        return float(np.linalg.norm(self.corners_m - self.centroid_m, axis=1).max())
+
+    @cached_property
     def fills_box(self) -> bool:
         return bool(self.area_m2 > (1 - 1e-9) * self.size_m.prod())
 
@@ -87,6 +92,12 @@ class Outline:
             along = np.clip(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy), 0, 1)
             nearest = np.minimum(nearest, (x - x0 - along * dx) ** 2 + (y - y0 - along * dy) ** 2)
         return np.sqrt(nearest) * np.where(shapely.contains_xy(self.shape, x, y), 1, -1)
+
+    def holds(self, xy: Array, margin_m: Array) -> Array:
+        """Whether the points (..., 2) lie within the edge by a positive margin (2,) along x and y."""
+        if self.diameter_m is not None:
+            return np.sum((xy / (self.diameter_m / 2 - margin_m).clip(1e-9)) ** 2, axis=-1) <= 1
+        return Outline(self.corners_m / margin_m).depth_m(xy / margin_m) >= 1
 
     @cached_property
     def sides_m(self) -> Array:

@@ -1,6 +1,6 @@
 """The `measure` job."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -82,9 +82,10 @@ def measure_each(
     spfs: int = DEFAULT_SPFS,
     integration: Integration = "least-squares",
     report: bool = True,
+    only: Collection[str] | None = None,
 ) -> Iterator[Outcome]:
-    """Each heliostat in turn, once its files are written. A fault that costs all of them is raised."""
-    for attempt in solve(folder, out, workers, spfs, integration):
+    """Each heliostat in turn, or `only` those ids, once its files are written. A fault of all is raised."""
+    for attempt in solve(folder, out, workers, spfs, integration, only):
         own = None if out is None else heliostat_folder(folder, attempt.capture, out)
         if own is not None and isinstance(attempt.result, Measurement):
             page = _page(attempt.result, attempt.diagnostics, workers) if report else None
@@ -105,18 +106,24 @@ def solve(
     workers: Workers,
     spfs: int = DEFAULT_SPFS,
     integration: Integration = "least-squares",
+    only: Collection[str] | None = None,
 ) -> Iterator[Attempt]:
     """With the files named in each error, and the provenance in each measurement."""
     if out is not None:
         make_folder(out)
     shared = Diagnostics()
-    attempts = measure_captures(folder.captures, spfs=spfs, integration=integration, workers=workers, shared=shared)
+    attempts = measure_captures(
+        folder.captures, spfs=spfs, integration=integration, workers=workers, shared=shared, only=only
+    )
     try:
         for attempt in attempts:
             if isinstance(attempt.result, Measurement):
                 yield replace(attempt, result=_with_provenance(attempt.result, folder, spfs, integration))
             else:
                 own = None if out is None else heliostat_folder(folder, attempt.capture, out)
+                if folder.is_group:
+                    table = f"[[heliostats]] {folder.captures.index(attempt.capture) + 1},"
+                    attempt.result.place = attempt.result.place.replace("[heliostat]", table).rstrip(",")
                 yield replace(attempt, result=_explained(attempt.result, attempt.diagnostics, folder, own))
     except InputError as error:
         raise _explained(error, shared, folder, out) from None

@@ -35,7 +35,8 @@ class Adjusted:
 def prior_spread(capture: Capture, placement: Placement, freedom: Freedom) -> Array:
     """How far each parameter may plausibly move; zero holds it."""
     spread = np.zeros(7 + 4 * len(capture.poses))
-    spread[AIM] = spread[ROLL] = 1.0
+    spread[AIM] = 1.0
+    spread[ROLL] = 1.0 if capture.shows_roll else 0.0
     spread[SCALE] = 1.0 if capture.camera.focal_px is None else 0.005
     spread[INSET] = 0.05  # px by which a lit rim may fall short of the facet's edge
     if freedom == "tilt" and not placement.rectified:
@@ -125,9 +126,9 @@ def adjust_to_points(
     std_px: float,
     freedom: Freedom = "poses",
 ) -> Adjusted:
-    """Bring places `xy` (n, 2) in the heliostat's plane onto `pixels` (n, 2), given by pose."""
+    """Bring places `xy`, as `plane_pixels` takes them, onto `pixels` (n, 2), given by pose."""
 
     def residuals(trial: Placement, inset: float) -> Array:
         return np.concatenate([(trial.plane_pixels(pose, xy) - seen).ravel() for pose, seen in pixels.items()])
 
-    return adjust(capture, placement, freedom, residuals, np.full(xy.size * len(pixels), std_px), robust=False)
+    return adjust(capture, placement, freedom, residuals, np.full(2 * len(xy) * len(pixels), std_px), robust=False)

@@ -63,5 +63,11 @@ class Capture:
     survey: Survey = field(default_factory=Survey)
 
     @property
+    def shows_roll(self) -> bool:
+        """A lone round mirror looks the same however it, or the camera, is turned about its axis."""
+        first, *others = self.heliostat.outlines
+        return bool(others) or first.area_m2 < 0.99 * np.pi * first.reach_m**2 or self.corners_given
+
+    @property
     def corners_given(self) -> bool:
         return any(pose.corners_px is not None for pose in self.poses)

@@ -11,6 +11,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.frames import unit
+from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.normals import facet_slopes
 from heliofringe.measurement.placement import Placement
@@ -30,8 +31,8 @@ class Closures:
 
 def overlaps_and_circulations(placement: Placement, samples: Samples, target: Target) -> tuple[Closures, Closures]:
     fields, poses = _fields(placement, samples, target), len(samples.valid)
-    spfs = round(np.sqrt(len(samples.xy)))
-    places = (samples.xy / placement.heliostat.facet_size_m).T
+    spfs = round(np.sqrt(samples.xy.shape[1]))
+    places = cell_centres(np.ones(2), spfs, spfs).reshape(-1, 2).T
     quarters = np.array([(0.5 + x * places[0]) * (0.5 + y * places[1]) for x in (-1, 1) for y in (-1, 1)], np.float32)
     rows = [np.zeros((0, 9 + 2 * poses))]
     for first, second in combinations(range(poses), 2):
@@ -43,7 +44,7 @@ def overlaps_and_circulations(placement: Placement, samples: Samples, target: Ta
         means = (sums[enough] / totals[enough, None]).reshape(-1, 9)
         rows.append(np.hstack([means, np.tile(offsets, (len(means) // 2, 1))]))
     overlaps = np.vstack(rows)
-    cell_m = placement.heliostat.facet_size_m / spfs
+    cell_m = placement.heliostat.facet_sizes_m.T[..., None, None, None] / spfs
     loops = np.vstack([_circulations(*pair, quarters, cell_m) for pair in zip(fields, samples.valid, strict=True)])
     return (
         Closures(overlaps[:, 0], overlaps[:, 1:9], overlaps[:, 9:]),

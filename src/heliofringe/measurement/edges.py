@@ -8,10 +8,9 @@ from scipy.special import ndtr
 
 from heliofringe.arrays import Array
 from heliofringe.measurement.placement import Placement
+from heliofringe.measurement.stretches import LINES, stretches_of
 from heliofringe.measurement.view import View
 
-_OUTWARD = np.array([[-1.0, 0.0], [1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])  # left, right, top, bottom
-_LINES = 7  # averaged along a stretch of edge
 _FLANK = 4.0  # blur radii of plain mirror that a profile needs on each side
 _WIDE_GAP = 6.0  # blur radii beyond which the next facet no longer matters
 _SHARPEST_PX = 0.45  # a pixel's own width and bilinear sampling blur this much
@@ -32,22 +31,20 @@ class Edges:
     found: Array
     gap_expected: Array  # both sides are lit and the gap is wide enough to show
     gap_absent: Array  # and yet the light goes on without a dip
-    line: Array  # which of the grid's lines it belongs to
+    line: Array  # which of the straight gaps it belongs to
     blur_px: float  # standard deviation of the image's blur
 
 
 def measure_edges(placement: Placement, pose: int, view: View, blur_px: float, *, blur_known: bool) -> Edges:
     """Fit a blurred edge, or a blurred gap with its own brightness on each side, across every stretch."""
-    facets, sides, xy, half_length = _stretches(placement)
-    normal, along = _OUTWARD[sides], _OUTWARD[sides][:, ::-1] * half_length[:, None]
-    middle = placement.facet_pixels(pose, facets, xy)
-    tangent = placement.facet_pixels(pose, facets, xy + along) - middle
+    stretches = stretches_of(placement.heliostat)
+    facets, neighbours, xy = stretches.facets, stretches.neighbours, stretches.xy
+    lines = placement.facet_pixels(pose, facets[:, None], stretches.points)
+    middle, tangent = lines[:, LINES // 2], lines[:, -1] - lines[:, 0]
     outward = tangent[:, ::-1] * [1, -1] / np.linalg.norm(tangent, axis=1, keepdims=True)
-    outward *= np.sign(np.sum(outward * (placement.facet_pixels(pose, facets, xy + 0.01 * normal) - middle), 1))[
-        :, None
-    ]
-    neighbours, line = _neighbours(placement, facets, sides)
-    facing = placement.facet_pixels(pose, neighbours, xy * (1 - 2 * np.abs(normal)))
+    beside = placement.facet_pixels(pose, facets, xy + 0.01 * stretches.outward) - middle
+    outward *= np.sign(np.sum(outward * beside, axis=1, keepdims=True))
+    facing = placement.facet_pixels(pose, neighbours, stretches.facing)
     gap = np.where(neighbours >= 0, np.sum((facing - middle) * outward, axis=1).clip(0), np.inf) / blur_px
     joined = gap < _WIDE_GAP
 
@@ -55,7 +52,6 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float, *
     reach = np.ceil(np.clip(0.015 * placement.facet_size_px.min() / blur_px, 2.5, 8.0))
     across = np.arange(-reach - _FLANK, reach + _FLANK + _WIDE_GAP + 0.1, 0.5)
     counted = across <= np.where(joined, gap + reach + _FLANK, np.minimum(reach + _FLANK, gap - 2.5))[:, None]
-    lines = middle[:, None] + np.linspace(-1, 1, _LINES)[:, None] * tangent[:, None]
     pixels = lines[:, :, None] + (blur_px * across[:, None] * outward[:, None])[:, None]
     profiles = _sample(view, view.decoded.brightness, pixels, np.nan).mean(axis=1)
     in_frame = np.all(np.isfinite(profiles) | ~counted, axis=1)
@@ -87,7 +83,7 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float, *
     std *= np.where(lone, 1.0, np.sqrt(2))  # a gap is measured twice, once from each side
     return Edges(
         facets=facets,
-        sides=sides,
+        sides=stretches.sides,
         facing=np.where(lone, facets, neighbours),
         xy=xy,
         outward=outward,
@@ -97,7 +93,7 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float, *
         found=found,
         gap_expected=gap_expected,
         gap_absent=gap_expected & ~found & (dip < 0.3 * depth_expected),
-        line=line,
+        line=stretches.lines,
         blur_px=blur_px
         if blur_known
         else _better_blur(blur_px, [each.rms[found] for each in (fit(1 / 1.4), best, fit(1.4))]),
@@ -106,26 +102,6 @@ def measure_edges(placement: Placement, pose: int, view: View, blur_px: float, *
 
 def _sample(view: View, image: Array, pixels: Array, outside: float = 0.0) -> Array:
     return view.sample(image, pixels.reshape(len(pixels), -1, 2), outside).reshape(pixels.shape[:-1])
-
-
-def _stretches(placement: Placement) -> tuple[Array, Array, Array, Array]:
-    """Facet, side, middle (x, y) and half length of each stretch. Corners are left out."""
-    heliostat = placement.heliostat
-    count = int(np.clip(150 / heliostat.facet_count, 3, 16))
-    facets, sides, steps = (grid.ravel() for grid in np.indices((heliostat.facet_count, 4, count)))
-    length = 0.86 * np.abs(_OUTWARD[sides][:, ::-1]) * heliostat.facet_size_m
-    xy = _OUTWARD[sides] * heliostat.facet_size_m / 2 + length * ((steps[:, None] + 0.5) / count - 0.5)
-    return facets, sides, xy, length.sum(axis=1) / count / 2 * (1 - 1 / _LINES)
-
-
-def _neighbours(placement: Placement, facets: Array, sides: Array) -> tuple[Array, Array]:
-    """The facet across each edge (-1 for none), and the edge's line: upright ones first."""
-    rows, columns = placement.heliostat.rows, placement.heliostat.columns
-    row, column = np.divmod(facets, columns)
-    next_row, next_column = row + np.array([0, 0, -1, 1])[sides], column + np.array([-1, 1, 0, 0])[sides]
-    exists = (next_row >= 0) & (next_row < rows) & (next_column >= 0) & (next_column < columns)
-    line = np.where(sides < 2, np.maximum(column, next_column), columns + 1 + np.maximum(row, next_row))
-    return np.where(exists, next_row * columns + next_column, -1), line
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.grids import block_mean, cell_centres
+from heliofringe.geometry.heliostat import Facet, Heliostat
+from heliofringe.geometry.outline import Outline, by_outline, rectangle
 from heliofringe.measurement.kriging import krige
 from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
 from heliofringe.measurement.resampling import resample
 
+_SPHERE = np.array([1.0, 0.0, 1.0])
 _NEAR = 1 / 36  # of a facet's side: rims and specks within it follow from the cells beside them
 _ISLAND = 0.03  # of a facet; the lobe of a dimple is smaller
 _GRID = 16  # on which the trend is predicted
@@ -29,22 +33,32 @@ class Filled:
 class Kin:
     """What a heliostat's facets have in common: the best guide to one of which little was seen."""
 
-    curvature: Array  # (3,) z_xx, z_xy, z_yy
-    bowing: float  # slope variance from the curvatures' spread
+    curvature: Array  # (3,) z_xx, z_xy, z_yy beyond the design's
+    bowing: float  # variance of the curvatures
     roughness: float  # slope variance beyond a quadric
 
 
-def kin_of(slopes: Array, known: Array, size_m: Array, design_curvature: float) -> Kin:
+def common_traits(heliostat: Heliostat, slopes: Array, known: Array) -> Kin:
     """From `slopes` (facet, n, n, 2), trusting each facet by how much of it is `known`."""
-    xy = cell_centres(size_m, *known.shape[1:])
-    seen = np.flatnonzero(known.any(axis=(1, 2)))
-    fits, roughness = zip(*(_own_quadric(slopes[facet], known[facet], xy) for facet in seen), strict=True)
+    cells, seen = known.shape[1], np.flatnonzero(known.any(axis=(1, 2)))
+    xy = by_outline(heliostat.outlines, lambda outline: outline.cell_centres(cells))
+    glass = by_outline(heliostat.outlines, lambda outline: outline.shares(cells).sum())
+    fits, roughness = zip(*(_own_quadric(slopes[facet], known[facet], xy[facet]) for facet in seen), strict=True)
     # The design counts as one more facet, so that a lone facet's own bow sets the spread.
-    curvatures = np.vstack([np.array(fits)[:, 2:], np.array([1.0, 0.0, 1.0]) * design_curvature])
-    weights = known[seen].mean(axis=(1, 2)) ** 4
+    curvatures = np.vstack([np.array(fits)[:, 2:] - np.outer(heliostat.design_curvatures[seen], _SPHERE), np.zeros(3)])
+    weights = (known[seen].sum(axis=(1, 2)) / glass[seen]) ** 4
     mean = np.average(curvatures, axis=0, weights=[*weights, weights.max()])
     spread = np.average((curvatures - mean) ** 2, axis=0, weights=[*weights, weights.max()])
-    return Kin(mean, float(spread[::2].mean() * size_m.max() ** 2 / 12), float(np.average(roughness, weights=weights)))
+    return Kin(mean, float(spread[::2].mean()), float(np.average(roughness, weights=weights)))
+
+
+# TRANSITIONAL: until point_clouds.py uses completion.py.
+def kin_of(slopes: Array, known: Array, size_m: Array, design_curvature: float) -> Kin:
+    return common_traits(Heliostat("", (Facet(np.zeros(3), rectangle(size_m)),) * len(known)), slopes, known)
+
+
+def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
+    return fill_facet(slopes, known, rectangle(size_m), 0.0, kin)
 
 
 def _own_quadric(slopes: Array, known: Array, xy: Array) -> tuple[Array, float]:
@@ -56,29 +70,33 @@ def _own_quadric(slopes: Array, known: Array, xy: Array) -> tuple[Array, float]:
     return fit, float(np.mean((values - quadric_slopes(fit, places)) ** 2))
 
 
-def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
+def fill_facet(slopes: Array, known: Array, outline: Outline, design_curvature: float, kin: Kin) -> Filled:
     """Complete `slopes` (n, n, 2), n a multiple of 16: the trend by kriging, detail from the nearest cells."""
-    cells = len(known)
+    cells, size_m = len(known), outline.size_m
+    shares = outline.shares(cells)
+    glass, weights = shares > 0, shares / shares.sum()
     xy = cell_centres(size_m, cells, cells)
     own, roughness = _own_quadric(slopes, known, xy)
     trend = quadric_slopes(own, xy)
     distance = cv2.distanceTransform((~known).view(np.uint8), cv2.DIST_L2, 5) / cells
     detail = np.where(known[..., None], slopes - trend, 0.0)
-    near = ~known & (distance <= _NEAR)
+    near, unseen = ~known & (distance <= _NEAR), glass & (distance > _NEAR)
     detail[near], bend = _continue_planes(detail, known, near)
     # A plane's error grows with the distance that it is carried.
-    variance = (bend * np.sum((distance[near] / _NEAR) ** 2) / cells**2) ** 2
+    variance = (bend * (distance[near] / _NEAR) ** 2 @ weights[near]) ** 2
 
-    if distance.max() > _NEAR:
+    if unseen.any():
         places, grid = xy / size_m.max(), cell_centres(size_m / size_m.max(), _GRID, _GRID).reshape(-1, 2)
-        observed = _observed_cells(_mainland(known), distance > _NEAR)
-        usual = quadric_slopes(np.append([0.0, 0.0], kin.curvature), xy) - trend
+        observed = _observed_cells(_mainland(known), unseen)
+        usual = quadric_slopes(np.append([0.0, 0.0], kin.curvature + design_curvature * _SPHERE), xy) - trend
         values = _nearby_mean((detail - usual) * known[..., None], known, cells / 144)[observed]
-        hidden = 1 - known.mean()
+        hidden = max(0.0, 1 - float(weights[known].sum()))
         roughness = max(roughness, hidden * kin.roughness, 1e-14)
-        model = krige(places[observed], values, kin.bowing, roughness, hidden**3)
-        blend = np.where(cv2.dilate((distance > _NEAR).view(np.uint8), _disc(2 * _NEAR * cells)), distance / _NEAR, 0)
-        predicted, doubt = model.predict(grid, block_mean(blend.clip(0, 1), cells // _GRID).ravel() / _GRID**2)
+        model = krige(places[observed], values, kin.bowing * size_m.max() ** 2 / 12, roughness, hidden**3)
+        blend = np.where(cv2.dilate(unseen.view(np.uint8), _disc(2 * _NEAR * cells)), distance / _NEAR, 0)
+        predicted, doubt = model.predict(
+            grid, block_mean(blend.clip(0, 1) * weights, cells // _GRID).ravel() * (cells / _GRID) ** 2
+        )
         smooth = usual + np.moveaxis(resample(predicted.T.reshape(2, _GRID, _GRID), cells, "mean"), 0, -1)
         # What the trend misses at the light's border is carried on, and fades with distance.
         missed = np.where(known[..., None], detail - smooth, 0.0)
@@ -87,6 +105,9 @@ def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
         far = smooth + missed * np.exp(-((distance / (2.5 * _NEAR)) ** 2))[..., None]
         detail += (far - detail) * blend.clip(0, 1)[..., None]
         variance += _CALIBRATION**2 * doubt
+    if not glass.all():
+        nearest = distance_transform_edt(~(glass | near), return_distances=False, return_indices=True)
+        detail = detail[tuple(nearest)]
     return Filled(np.where(known[..., None], slopes, trend + detail), float(np.sqrt(variance)))
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.fringes.footage import Footage
+from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.measurement.line_map import LineMap, line_map
-from heliofringe.measurement.outline_search import Match, best_match, scale_step, shown_along
+from heliofringe.measurement.outline_search import Match, best_match, likely_rolls, scale_step, shown_along
 from heliofringe.measurement.placement import Placement
 
 BY_HAND = "or give the heliostat's outer corners as [[poses]] corners_px"
@@ -36,6 +37,21 @@ class Finding:
         return _pixels(self.lines, self.match.warped(_places(self.lines, pixels)))
 
     @property
+    def outlines_px(self) -> Array:
+        """(pose, facet, corner, 2)"""
+        return _pixels(self.lines, self.match.outlines)
+
+    @property
+    def lit_sides(self) -> Array:
+        """(2, 2) whether its light reaches its left and top, and its right and bottom."""
+        outlines, cells = self.outlines_px[0], np.argwhere(self.lines.lit & self.lines.covered(self.outlines_px[0], 0))
+        if not len(cells):
+            return np.zeros((2, 2), bool)
+        light, corners = self.lines.to_pixels(cells[:, ::-1]), outlines.reshape(-1, 2)
+        short = np.array([light.min(axis=0) - corners.min(axis=0), corners.max(axis=0) - light.max(axis=0)])
+        return short < 0.5 * np.median(np.ptp(outlines, axis=1), axis=0)
+
+    @property
     def others_px(self) -> list[Array]:
         """Their outlines, each (facet, corner, 2)."""
         return [_pixels(self.lines, other.outlines[0]) for other in self.others]
@@ -44,10 +60,7 @@ class Finding:
 def find_heliostat(guess: Placement, footages: list[Footage], *, size_known: bool) -> Finding:
     """`guess` gives the shape in which it appears, and if `size_known` its size; its place and roll do not matter."""
     outlines = np.array([guess.outlines(pose) for pose in range(len(footages))])
-    cell_px = min(
-        np.ptp(outlines[0], axis=(0, 1)).max() / _CELLS_ACROSS, guess.facet_size_px.min() / _CELLS_ACROSS_FACET
-    )
-    lines = line_map(footages, max(int(cell_px), 1))
+    lines = line_map(footages, _cell_px(guess, outlines))
     matches = _all_matches(lines, _places(lines, outlines), size_known)
     whole = [match for match in matches if not _is_cut(lines, match)]
     chosen = _described_one(lines, matches, whole, size_known)
@@ -55,14 +68,36 @@ def find_heliostat(guess: Placement, footages: list[Footage], *, size_known: boo
     return Finding(lines, chosen, tuple(match for match in matches if match is not chosen))
 
 
+def find_near(guess: Placement, footages: list[Footage], reach_px: float, scales: Array) -> Finding | None:
+    """For a `guess` that has the roll, one of the `scales`, and the place within `reach_px`. None if all is dark."""
+    outlines = np.array([guess.outlines(pose) for pose in range(len(footages))])
+    cell_px, corners = _cell_px(guess, outlines), outlines.reshape(-1, 2)
+    margin = reach_px + 8 * cell_px + (scales.max() - 1) * np.ptp(corners, axis=0)
+    lines = line_map(footages, cell_px, np.array([corners.min(axis=0) - margin, corners.max(axis=0) + margin]))
+    if not lines.lit.any():
+        return None
+    match = best_match(lines, _places(lines, outlines), scales, np.ones(1), reach_px / cell_px)
+    return Finding(lines, match, ()) if match.share > _FAINT else None
+
+
+def _cell_px(guess: Placement, outlines: Array) -> int:
+    across = np.ptp(outlines[0], axis=(0, 1)).max() / _CELLS_ACROSS
+    return max(int(min(across, guess.facet_size_px.min() / _CELLS_ACROSS_FACET)), 1)
+
+
+def layout_keys(heliostat: Heliostat) -> str:
+    """What to check where the facets are not as described."""
+    listed = heliostat.grid is None or heliostat.facet_centres_m[:, 2].any()
+    return "facets' centres and outlines" if listed else "rows, columns, facet_size_m and gap_m"
+
+
 def _all_matches(lines: LineMap, expected: Array, size_known: bool) -> list[Match]:
     """The best one, then the best in the light that it leaves, and so on."""
 
     def search(where: LineMap, sizes: tuple[float, float], around: float = 1.0) -> Match:
         low, high = np.log(sizes)
-        return best_match(
-            where, expected, around * np.exp(np.linspace(low, high, 2 + int((high - low) / scale_step(expected))))
-        )
+        scales = around * np.exp(np.linspace(low, high, 2 + int((high - low) / scale_step(expected))))
+        return best_match(where, expected, scales, likely_rolls(where, expected[0], scale_step(expected)))
 
     def left_by(match: Match, where: LineMap) -> LineMap | None:
         covered = where.covered(_pixels(where, match.outlines[0]), 4)

@@ -36,10 +36,16 @@ def first_guess(capture: Capture, footages: list[Footage], screen: ScreenMap) ->
         lens = Lens(focal_px, principal_px, setup.distortion)
         off_axis = shortest_rotation(Camera(np.zeros(3), np.eye(3), lens).rays(middle_px))
         camera = Camera(setup.position_m, upright_camera_frame(setup.position_m, centre) @ off_axis.T, lens)
-    looks = np.array([capture.target.to_site(_typical_look(each, screen)) for each in footages])
-    curvature = np.tile(np.array([1.0, 0.0, 1.0]) * heliostat.design_curvature, (heliostat.facet_count, 1))
-    normals = bisector(centre, setup.position_m, looks)
-    return Placement(heliostat, camera, centre, normals, heliostat.design_normals, curvature, rectified=setup.rectified)
+    return designed_placement(capture, camera, centre, np.array([typical_look(each, screen) for each in footages]))
+
+
+def designed_placement(capture: Capture, camera: Camera, centre: Array, looks: Array) -> Placement:
+    """The heliostat as designed, with its middle showing the target points `looks` (pose, 3)."""
+    heliostat, normals = capture.heliostat, bisector(centre, camera.position, capture.target.to_site(looks))
+    curvature = np.outer(heliostat.design_curvatures, [1.0, 0.0, 1.0])
+    return Placement(
+        heliostat, camera, centre, normals, heliostat.design_normals, curvature, rectified=capture.camera.rectified
+    )
 
 
 def centre_at_distance(capture: Capture, direction: Array, offset: Array) -> Array:
@@ -57,7 +63,7 @@ def centre_at_distance(capture: Capture, direction: Array, offset: Array) -> Arr
     return capture.camera.position_m + reach * direction
 
 
-def _typical_look(footage: Footage, screen: ScreenMap) -> Array:
+def typical_look(footage: Footage, screen: ScreenMap) -> Array:
     periods = [levels[:1] for levels in footage.fringes.periods]
     if max(periods)[0] > 1:
         return np.zeros(3)

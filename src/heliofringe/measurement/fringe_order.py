@@ -14,10 +14,10 @@ from heliofringe.fringes.decoding import Decoded
 from heliofringe.fringes.phase import circular_mean
 from heliofringe.fringes.spatial import connected_patches, unwrap_patch
 from heliofringe.fringes.unwrapping import refined
-from heliofringe.geometry.frames import unit
 from heliofringe.measurement.capture import Capture
+from heliofringe.measurement.design_looks import facet_looks
 from heliofringe.measurement.location import Location
-from heliofringe.measurement.placement import Placement, fill_outlines
+from heliofringe.measurement.placement import fill_outlines
 from heliofringe.measurement.view import View, unwrapped_view
 
 _DOUBTFUL = 0.4  # cycles from the design beyond which a patch could as well lie in the next fringe
@@ -56,7 +56,8 @@ def unwrap_by_geometry(capture: Capture, location: Location, pose: int, decoded:
     if agreement[repeats].min() < 0.35:
         raise InputError(
             "the facets do not look where the design says, so their fringe orders cannot be told: check "
-            "[heliostat] focal_length_m and the order of the frames, or add a level with at most one period",
+            "[heliostat] focal_length_m or the listed normals, and the order of the frames, or add a level with at "
+            "most one period",
             place=place,
         )
     orders = -np.rint(deviations - common) * repeats
@@ -109,29 +110,13 @@ def _patches(
             )
             probes = np.linspace(0, len(rows) - 1, _PROBES).astype(int)
             pixels = np.column_stack([columns[probes], rows[probes]]) + decoded.origin_px
-            expected = screen.rough_fractions(_design_looks(capture, location.placement, pose, facet, pixels))
+            xy = location.placement.plane_hits(pose, pixels)
+            expected = screen.rough_fractions(facet_looks(capture.target, location.placement, pose, facet, xy))
             deviation = np.mean(cycles[probes] - expected * periods, axis=0)
             patches.append(
                 _Patch(facet, rows, columns, cycles, deviation, beside_dark[mask], decoded.brightness[rows, columns])
             )
     return patches
-
-
-def _design_looks(capture: Capture, placement: Placement, pose: int, facet: int, pixels: Array) -> Array:
-    """Target coordinates that the design facet would show at these pixels."""
-    xy = placement.plane_hits(pose, pixels)
-    return design_looks(capture, placement, pose, placement.heliostat.facet_centres_m[facet, :2], xy)
-
-
-def design_looks(capture: Capture, placement: Placement, pose: int, centres: Array, xy: Array) -> Array:
-    """Target coordinates shown at `xy` (n, 2) in the heliostat's plane by design facets centred on `centres`."""
-    heliostat, frame = placement.heliostat, placement.frames[pose]
-    normals = heliostat.design_normal_at(np.broadcast_to(centres, xy.shape) @ np.eye(2, 3))
-    normals = unit(normals - heliostat.design_curvature * (xy - centres) @ np.eye(2, 3)) @ frame.T
-    points = placement.origins[pose] + xy @ frame[:, :2].T
-    arriving = unit(points - placement.camera.position)
-    leaving = arriving - 2 * np.sum(arriving * normals, axis=1, keepdims=True) * normals
-    return capture.target.intersect(points, leaving)
 
 
 def _common_order(

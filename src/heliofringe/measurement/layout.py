@@ -13,7 +13,7 @@ from heliofringe.arrays import Array
 from heliofringe.measurement.adjustment import TILT, Adjusted, prior_spread
 from heliofringe.measurement.capture import BenchDistance, Capture
 from heliofringe.measurement.edges import Edges
-from heliofringe.measurement.layout_model import LayoutModel, Spreads, offset_modes
+from heliofringe.measurement.layout_model import LayoutModel, Spreads, canting_dish, offset_modes
 from heliofringe.measurement.placement import Placement
 
 _LARGEST_PLANE_TILT = 0.08  # beyond it, a wrong description is the likelier cause
@@ -90,7 +90,7 @@ def _is_tilted(placement: Placement, tilt: Array, covariance: Array, least_chi_s
 
 
 def _model(capture: Capture, fitted: Adjusted, edges: tuple[Edges, ...], modes: Array) -> LayoutModel:
-    placement, focal_length = fitted.placement, capture.heliostat.focal_length_m
+    placement = fitted.placement
     by_offset = np.concatenate([_shifts(placement, pose, part) for pose, part in enumerate(edges)])
     own, facing, sides, std = (
         np.concatenate([getattr(part, name)[part.found] for part in edges])
@@ -103,13 +103,13 @@ def _model(capture: Capture, fitted: Adjusted, edges: tuple[Edges, ...], modes: 
 
     slopes, residuals = fitted.slopes[: len(own)], fitted.residuals[: len(own)]
     displaced = shifts(placement.facet_offsets[..., None])[:, 0] - residuals
-    design, weights = np.hstack([slopes, shifts(modes)]), _weights(residuals, displaced, std, 4 * own + sides)
+    design, weights = np.hstack([slopes, shifts(modes)]), _weights(residuals, displaced, std, sides)
     return LayoutModel(
         information=design.T @ (design * weights[:, None]),
         pull=design.T @ (weights * (displaced + slopes[:, TILT] @ placement.plane_tilt)),
         camera=prior_spread(capture, placement, "tilt"),
         facets=len(modes),
-        dish=0.0 if focal_length is None else 1 / (4 * focal_length),
+        dish=canting_dish(capture.heliostat),
     )
 
 

@@ -32,6 +32,14 @@ def offset_modes(heliostat: Heliostat) -> Array:
     return np.concatenate([depths[:, None] * np.eye(3)[2, :, None], np.eye(3 * facets).reshape(facets, 3, -1)], axis=2)
 
 
+def canting_dish(heliostat: Heliostat) -> float:
+    """Depth over radius squared, of the sphere that the design normals follow; zero where depths are stated."""
+    if np.ptp(heliostat.facet_centres_m[:, 2]) > 0:
+        return 0.0
+    normals = heliostat.design_normal_at(np.vstack([np.zeros(3), np.eye(2, 3)]))
+    return max(0.0, -float(np.trace(normals[1:, :2] - normals[0, :2])) / 4)
+
+
 @dataclass(frozen=True, eq=False)
 class LayoutModel:
     """Normal equations. The unknowns are `adjustment`'s vector, then the modes."""

@@ -49,18 +49,21 @@ class LineMap:
         return replace(self, lines=self.lines * ~mask[..., None], lit=self.lit & ~mask)
 
 
-def line_map(footages: list[Footage], cell_px: int) -> LineMap:
-    first = np.min([footage.origin_px for footage in footages], axis=0).astype(int)
-    last = np.max([footage.origin_px + footage.lit.shape[::-1] for footage in footages], axis=0).astype(int)
+def line_map(footages: list[Footage], cell_px: int, box_px: Array | None = None) -> LineMap:
+    """Of all that is lit, or of a box given by its least and greatest (x, y)."""
+    if box_px is None:
+        first = np.min([footage.origin_px for footage in footages], axis=0).astype(int)
+        last = np.max([footage.origin_px + footage.lit.shape[::-1] for footage in footages], axis=0).astype(int)
+    else:
+        first, last = box_px.astype(int)
     columns, rows = (last - first) // cell_px
 
     def reduced(image: Array, footage: Footage) -> Array:
-        (left, top), (right, bottom) = (
-            footage.origin_px.astype(int) - first,
-            last - footage.origin_px - image.shape[::-1],
-        )
-        image = cv2.copyMakeBorder(image, top, int(bottom), left, int(right), cv2.BORDER_REPLICATE)
-        return cv2.resize(image[: rows * cell_px, : columns * cell_px], (columns, rows), interpolation=cv2.INTER_AREA)
+        left, top = first - footage.origin_px.astype(int)
+        down, across = np.arange(top, top + rows * cell_px), np.arange(left, left + columns * cell_px)
+        down, across = down.clip(0, image.shape[0] - 1), across.clip(0, image.shape[1] - 1)
+        part = image[down[0] : down[-1] + 1, across[0] : across[-1] + 1].take(down - down[0], 0)
+        return cv2.resize(part.take(across - across[0], 1), (columns, rows), interpolation=cv2.INTER_AREA)
 
     square = np.ones((3, 3), np.uint8)
     lit = [cv2.morphologyEx(reduced(each.lit.view(np.uint8), each), cv2.MORPH_OPEN, square) for each in footages]

@@ -11,9 +11,10 @@ from heliofringe.geometry.grids import corners
 from heliofringe.measurement.adjustment import Adjusted, Freedom, adjust, adjust_to_points, one_sigma_trials
 from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.edges import Edges, measure_edges
-from heliofringe.measurement.finding import BY_HAND, find_heliostat
+from heliofringe.measurement.finding import BY_HAND, Finding, find_heliostat, layout_keys
 from heliofringe.measurement.layout import Layout, fit_layout
 from heliofringe.measurement.placement import Placement
+from heliofringe.measurement.stretches import stretches_of
 from heliofringe.measurement.view import View
 
 _HAND_STD_PX = 1.0
@@ -29,19 +30,24 @@ class Location:
     edges: tuple[Edges, ...] = ()  # by pose
     layout: Layout | None = None
     others_px: tuple[Array, ...] = ()  # outlines (facet, corner, 2) of the other heliostats that were found
+    anchored: bool = False  # other heliostats of known place leave no doubt of which facet is which
 
     def rim_px(self) -> Array:
-        """How far inside a facet's edges, along x and y, pixels are free of the next facet's light."""
-        heliostat = self.placement.heliostat
-        pitches = (
-            np.abs(np.diff(centres)).min(initial=np.inf) for centres in (heliostat.column_x_m, heliostat.row_y_m)
-        )
-        gap_px = (np.fromiter(pitches, float) - heliostat.facet_size_m) * self.placement.pixels_per_metre
+        """(facet, 2) how far inside a facet's edges, along x and y, pixels are free of the next facet's light."""
+        placement = self.placement
+        stretches, depths = stretches_of(placement.heliostat), placement.heliostat.facet_centres_m[:, 2]
+        # Seen from the side, a step between two facets narrows their gap or widens it.
+        to_camera = (placement.camera.position - placement.origins[0]) @ placement.frames[0]
+        step = depths[stretches.neighbours] - depths[stretches.facets]
+        gap_m = stretches.gap_m - step * (stretches.outward @ to_camera[:2]) / to_camera[2]
+        narrowest = np.full((len(depths), 2), np.inf)
+        np.minimum.at(narrowest, stretches.facets, np.where(np.abs(stretches.outward) > 0.3, gap_m[:, None], np.inf))
+        gap_px = narrowest * placement.pixels_per_metre
         return np.maximum(1.2 * self.blur_px, 2.7 * self.blur_px - gap_px) + self.scatter_px
 
     def corner_std_px(self, capture: Capture) -> float:
         """Standard uncertainty of the worst-known outer corner."""
-        xy = corners(self.placement.heliostat.size_m)
+        xy = self.placement.outer_corners
         base = self.placement.plane_pixels(0, xy)
         trials = one_sigma_trials(capture, self.placement, self.covariance)
         return float(
@@ -63,12 +69,16 @@ def with_frame_corners(capture: Capture, footages: list[Footage]) -> Capture:
 
 def locate_roughly(capture: Capture, guess: Placement, footages: list[Footage]) -> Location:
     """From the corners given by hand, or else from a search for the facets' outlines."""
-    outer = corners(capture.heliostat.size_m)
     if capture.corners_given:
         fitted = _fit_given_corners(capture, guess)
         return Location(fitted.placement, fitted.covariance, max(1.5, 0.006 * fitted.placement.facet_size_px.min()))
-    finding = find_heliostat(guess, footages, size_known=capture.camera.focal_px is not None)
-    pixels = {pose: finding.warped(guess.plane_pixels(pose, outer)) for pose in range(len(footages))}
+    return located_at(capture, guess, find_heliostat(guess, footages, size_known=capture.camera.focal_px is not None))
+
+
+def located_at(capture: Capture, guess: Placement, finding: Finding) -> Location:
+    """`finding` says where the images have what the `guess` expected."""
+    outer = guess.heliostat.box_corners_m
+    pixels = {pose: finding.warped(guess.plane_pixels(pose, outer)) for pose in range(len(capture.poses))}
     precision_px = 0.6 + 0.6 * finding.lines.cell_px
     fitted = adjust_to_points(capture, guess, outer, pixels, precision_px / 3)
     return Location(fitted.placement, fitted.covariance, precision_px, others_px=tuple(finding.others_px))
@@ -85,7 +95,7 @@ def refine(capture: Capture, location: Location, views: list[View], *, poses_kno
         counts = [np.count_nonzero(part.found) for part in edges]
         if sum(counts) < _FEWEST_STRETCHES and not capture.corners_given:
             raise InputError(
-                f"no straight facet edges were found; check rows, columns and facet_size_m, {BY_HAND}",
+                f"no straight facet edges were found; check {layout_keys(capture.heliostat)}, {BY_HAND}",
                 place="[heliostat]",
             )
         if poses_known and sum(counts) >= _FEWEST_STRETCHES:
@@ -106,21 +116,22 @@ def refine(capture: Capture, location: Location, views: list[View], *, poses_kno
 
 
 def _fit_given_corners(capture: Capture, guess: Placement) -> Adjusted:
-    outer = corners(capture.heliostat.size_m)
+    outer = guess.outer_corners
     given = {index: pose.corners_px for index, pose in enumerate(capture.poses) if pose.corners_px is not None}
     fitted = adjust_to_points(capture, guess, outer, given, _HAND_STD_PX)
     for index, pixels in given.items():
         worst = np.linalg.norm(fitted.placement.plane_pixels(index, outer) - pixels, axis=1).max()
         if worst > 3 * _HAND_STD_PX + 0.01 * np.ptp(pixels, axis=0).max():
             raise InputError(
-                f"no view of the described heliostat has these corners (one is {worst:.0f} px off)",
+                f"no view of the described heliostat has these corners (one is {worst:.0f} px off); they stand for the "
+                f"places {', '.join(f'({x:.2f}, {y:.2f})' for x, y, _ in outer)} m of the heliostat frame",
                 place=f"[[poses]] {index + 1}, corners_px",
             )
     return fitted
 
 
 def _fit_edges(capture: Capture, placement: Placement, edges: tuple[Edges, ...], freedom: Freedom) -> Adjusted:
-    outer = corners(capture.heliostat.size_m)
+    outer = placement.outer_corners
     given = [(index, pose.corners_px) for index, pose in enumerate(capture.poses) if pose.corners_px is not None]
 
     def residuals(trial: Placement, inset: float) -> Array:

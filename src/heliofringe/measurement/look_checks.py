@@ -8,7 +8,7 @@ from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.errors import InputError
 from heliofringe.measurement.capture import Capture
-from heliofringe.measurement.fringe_order import design_looks
+from heliofringe.measurement.design_looks import typical_looks
 from heliofringe.measurement.location import Location
 from heliofringe.measurement.normals import Solution
 from heliofringe.measurement.sampling import Samples
@@ -53,16 +53,17 @@ def check_spill(capture: Capture, pose: int, view: View, screen: ScreenMap, most
 
 def _sweeps(samples: Samples, pose: int) -> tuple[Array, Array, Array]:
     """The well-seen facets; for each (2, 2) how its look moves with x and y; and its look at its centre."""
-    facets = np.flatnonzero(samples.valid[pose].mean(axis=1) > 0.15)
+    facets = np.flatnonzero(samples.share(samples.valid[pose]) > 0.15)
     fits = np.zeros((len(facets), 3, 2))
-    for fit, looks, valid in zip(fits, samples.looks[pose, facets], samples.valid[pose, facets], strict=True):
-        fit[:] = np.linalg.lstsq(np.column_stack([samples.xy, valid])[valid], looks[:2, valid].T)[0]
+    for fit, facet in zip(fits, facets, strict=True):
+        looks, valid = samples.looks[pose, facet], samples.valid[pose, facet]
+        fit[:] = np.linalg.lstsq(np.column_stack([samples.xy[facet], valid])[valid], looks[:2, valid].T)[0]
     return facets, fits[:, :2], fits[:, 2]
 
 
 def _design_sweep(capture: Capture, location: Location, pose: int, *, across_facets: bool = False) -> Array:
     xy = np.array([[0, 0], [0.01, 0], [0, 0.01]])
-    looks = design_looks(capture, location.placement, pose, xy * across_facets, xy)
+    looks = typical_looks(capture.target, location.placement, pose, xy * across_facets, xy)
     return (looks[1:] - looks[0]) / 0.01
 
 

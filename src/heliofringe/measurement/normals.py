@@ -84,7 +84,7 @@ def facet_slopes(placement: Placement, samples: Samples, target: Target, pose: i
         np.float32
     )
     rays = frame.T.astype(np.float32) @ samples.rays[pose, facet]
-    height = sag(placement.curvature[facet], samples.xy).astype(np.float32)
+    height = sag(placement.curvature[facet], samples.xy[facet]).astype(np.float32)
     to_look = (frame.T @ target.frame).astype(np.float32) @ samples.looks[pose, facet]
     to_look += (target_centre - camera)[:, None]
     to_look -= rays * ((height - camera[2]) / rays[2])

@@ -35,7 +35,7 @@ def without_foreign_light(decoded: Decoded, placement: Placement, pose: int) -> 
     np.maximum.at(own, pairs // facet_count, areas)
     foreign = (np.bincount(pieces[around == 0], minlength=count) > _ELSEWHERE * inside) & (inside > 0)
     # A well-canted mirror without visible gaps is one piece too, but larger than a facet.
-    across = (inside - own > _ELSEWHERE * inside) & (inside < 1.5 * np.count_nonzero(inner) / facet_count)
+    across = (inside - own > _ELSEWHERE * inside) & (inside < 1.5 * np.bincount(facets[inner], minlength=1).max())
     foreign[0] = across[0] = False
     while foreign.any():
         hidden = cv2.dilate(foreign[pieces].view(np.uint8), square, iterations=2).view(bool)

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from heliofringe.arrays import Array
 from heliofringe.measurement.line_map import LineMap
 from heliofringe.measurement.placement import fill_outlines
 
 _LARGEST_ROLL_DEG = 35
+_UPRIGHT = 0.17  # share of a fit that a radian of roll costs
+_PEAKED = 2.0  # the commonest direction of straight-sided facets is ten times the mean
 _ACROSS_HELIOSTAT, _ACROSS_FACET = 70, 9  # coarse cells, at least
 _LINE_WIDTH = 2.5  # cells of the line map that an edge fills
 _EMPTY_LINE = 0.04  # what an outline's length costs, so that of two sizes that match the same lines the smaller wins
@@ -53,16 +55,19 @@ def scale_step(expected: Array) -> float:
     return 3 * _coarse_cell(expected[0]) / _extent(expected[0].ravel()).max()
 
 
-def best_match(lines: LineMap, expected: Array, scales: Array) -> Match:
-    """For outlines `expected` (pose, facet, corner) of about one of these `scales`, anywhere and at any likely roll."""
+def best_match(lines: LineMap, expected: Array, scales: Array, rolls: Array, reach: float = np.inf) -> Match:
+    """For outlines `expected` (pose, facet, corner) of about one of the `scales` and `rolls`, within `reach` cells."""
     middle = expected[0].mean()
-    outlines, roll = expected[0] - middle, _roll(lines, expected[0])
-    trials = [(*_best_place(lines, outlines * scale * roll), scale) for scale in scales]
-    _, place, scale = max(trials, key=lambda trial: trial[0])
+    outlines = expected[0] - middle
+    trials = [
+        (*_best_place(lines, outlines * scale * roll, middle, reach), scale, roll) for roll in rolls for scale in scales
+    ]
+    # A regular outline fits at several rolls; a camera is most likely upright.
+    _, place, scale, roll = max(trials, key=lambda trial: trial[0] - _UPRIGHT * abs(trial[0] * np.angle(trial[3])))
     match = Match(expected, np.array([place - middle * scale * roll, scale * roll, 0]), np.zeros(outlines.shape))
     cell = max(scale * _coarse_cell(outlines), 1.0)
-    for reach in (2.2 * cell, max(cell, 2.0), 2.0):
-        match = _refined(lines, match, reach)
+    for sideways in (2.2 * cell, max(cell, 2.0), 2.0):
+        match = _refined(lines, match, sideways)
     return Match(expected, match.warp, shown_along(lines, match.outlines))
 
 
@@ -71,8 +76,11 @@ def shown_along(lines: LineMap, outlines: Array) -> Array:
     return _profiles(lines, outlines, np.array([-1.0, 0.0, 1.0])).max(axis=-1).reshape(outlines.shape[1:]).clip(0)
 
 
-def _roll(lines: LineMap, outlines: Array) -> complex:
-    """The turn that best lays the directions of the outlines on those of the lines."""
+def likely_rolls(lines: LineMap, outlines: Array, step: float) -> Array:
+    """The turns, as unit numbers, that lay the directions of the outlines on those of the lines.
+
+    Round facets have all directions alike, and get a turn every `step` radians.
+    """
 
     def by_degree(doubled: Array) -> Array:
         degrees = np.rint(np.angle(doubled, deg=True) / 2).astype(int) % 180
@@ -81,13 +89,19 @@ def _roll(lines: LineMap, outlines: Array) -> complex:
     found, sides = lines.strongest.view(np.complex64).ravel(), _sides(outlines).ravel()
     seen, wanted = by_degree(found[np.abs(found) > 0.3]), by_degree(sides * sides / np.abs(sides))
     rolls = np.arange(-_LARGEST_ROLL_DEG, _LARGEST_ROLL_DEG + 1)
-    # A regular outline fits at several rolls; a camera is most likely upright.
-    fits = [seen @ np.roll(wanted, roll) * (1 - 0.003 * abs(roll)) for roll in rolls]
-    return complex(np.exp(1j * np.radians(rolls[np.argmax(fits)])))
+    if wanted.max() < _PEAKED * wanted.mean():
+        reach = int(np.radians(_LARGEST_ROLL_DEG) / step) if len(outlines) > 1 else 0
+        return np.exp(1j * step * np.arange(-reach, reach + 1))
+    fits = np.array([seen @ np.roll(wanted, roll) for roll in rolls]) * (1 - _UPRIGHT * np.radians(np.abs(rolls)))
+    peaks = (fits >= maximum_filter1d(fits, 7)) & (fits >= 0.75 * fits.max())
+    return np.exp(1j * np.radians(rolls[peaks][np.argsort(-fits[peaks])[:3]]))
 
 
-def _best_place(lines: LineMap, outlines: Array) -> tuple[float, complex]:
-    """The length of line that centred `outlines` (facet, corner) can match, and where their middle then lies."""
+def _best_place(lines: LineMap, outlines: Array, near: complex, within: float) -> tuple[float, complex]:
+    """The length of line that centred `outlines` (facet, corner) can match, and where their middle then lies.
+
+    That is sought `within` so many cells of `near`.
+    """
     cell = max(_coarse_cell(outlines), 1.0)
     image = cv2.resize(lines.strongest, None, fx=1 / cell, fy=1 / cell, interpolation=cv2.INTER_AREA)
     image = image.view(np.complex64)[..., 0] * np.float32(max(cell / _LINE_WIDTH, 1))
@@ -112,10 +126,12 @@ def _best_place(lines: LineMap, outlines: Array) -> tuple[float, complex]:
         )
     )
     scores -= _OUT_OF_FRAME * (share @ np.abs(sides)) * (1 - np.outer(rows, columns))
+    if np.isfinite(within):
+        y, x = (cell * (np.arange(n) - r + 0.5) - 0.5 for n, r in zip(shape, reach, strict=True))
+        scores[np.hypot(y[:, None] - near.imag, x - near.real) > max(within, cell)] = -np.inf
     row, column = np.unravel_index(scores.argmax(), scores.shape) - reach
-    return cell * (scores.max() - _EMPTY_LINE * share @ np.abs(sides)), cell * complex(
-        column + 0.5, row + 0.5
-    ) - 0.5 - 0.5j
+    place = cell * complex(column + 0.5, row + 0.5) - 0.5 - 0.5j
+    return cell * (scores.max() - _EMPTY_LINE * share @ np.abs(sides)), place
 
 
 def _refined(lines: LineMap, match: Match, reach: float) -> Match:
@@ -164,7 +180,7 @@ def _own_share(outlines: Array) -> Array:
 
 
 def _coarse_cell(outlines: Array) -> float:
-    facet = np.min(_extent(outlines))
+    facet = np.median(_extent(outlines).min(axis=0))
     return float(min(_extent(outlines.ravel()).max() / _ACROSS_HELIOSTAT, facet / _ACROSS_FACET))
 
 

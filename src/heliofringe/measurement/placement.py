@@ -9,9 +9,9 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.geometry.camera import Camera
 from heliofringe.geometry.frames import roll_rotation, shortest_rotation, upright_frame
-from heliofringe.geometry.grids import corners
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.measurement.quadric import sag
+from heliofringe.measurement.tracery import tracery_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,14 @@ class Placement:
 
     @cached_property
     def facet_centres(self) -> Array:
-        xy = self.heliostat.facet_centres_m[:, :2] * self.scale
-        return np.column_stack([xy, xy @ self.plane_tilt]) + self.facet_offsets
+        centres = self.heliostat.facet_centres_m * self.scale
+        centres[:, 2] += centres[:, :2] @ self.plane_tilt
+        return centres + self.facet_offsets
+
+    @property
+    def outer_corners(self) -> Array:
+        """(4, 3) the places that `corners_px` stand for. Rectified images are cropped to the box round the glass."""
+        return self.heliostat.box_corners_m if self.rectified else self.heliostat.outer_corners_m
 
     def project(self, pose: int, points: Array) -> Array:
         """Pixels (..., 2) of site points (..., 3) on or near the mirror."""
@@ -97,8 +103,8 @@ class Placement:
         return self.project(pose, self.origins[pose] + points @ self.frames[pose].T)
 
     def plane_pixels(self, pose: int, xy: Array) -> Array:
-        """Pixels of places (..., 2) in the plane of the facet centres."""
-        axes = self.frames[pose] @ np.vstack([np.eye(2), self.plane_tilt])
+        """Pixels of places (..., 2) in the heliostat's plane, or (..., 3) with their height above it."""
+        axes = self.frames[pose] @ np.vstack([np.eye(2, 3), [*self.plane_tilt, 1.0]])[:, : xy.shape[-1]]
         return self.project(pose, self.origins[pose] + self.scale * xy @ axes.T)
 
     def plane_hits(self, pose: int, pixels: Array) -> Array:
@@ -116,16 +122,20 @@ class Placement:
         return np.linalg.norm(pixels[1:] - pixels[0], axis=1) / 0.01
 
     @property
+    def facet_sizes_px(self) -> Array:
+        """(facet, 2) of the boxes round the outlines."""
+        return self.heliostat.facet_sizes_m * self.pixels_per_metre
+
+    @cached_property
     def facet_size_px(self) -> Array:
-        return self.heliostat.facet_size_m * self.pixels_per_metre
+        """(2,) of a typical facet."""
+        return np.median(self.facet_sizes_px, axis=0)
 
     def outlines(self, pose: int, inset_px: Array | float = 0.0) -> Array:
-        """(facet, 16, 2) pixels round every facet; the lens bends the sides."""
-        ends = corners(self.heliostat.facet_size_m - 2 * inset_px / self.pixels_per_metre)
-        steps = np.arange(4)[None, :, None] / 4 * (np.roll(ends, -1, axis=0) - ends)[:, None]
-        facets = np.arange(self.heliostat.facet_count)[:, None]
-        xy = np.broadcast_to((ends[:, None] + steps).reshape(16, 2), (len(facets), 16, 2))
-        return self.facet_pixels(pose, facets, xy)
+        """(facet, corner, 2) pixels round every facet, moved inwards by a distance that may be given as (facet, 2)."""
+        count = self.heliostat.facet_count
+        xy = tracery_of(self.heliostat).points(np.broadcast_to(inset_px / self.pixels_per_metre, (count, 2)))
+        return self.facet_pixels(pose, np.arange(count)[:, None], xy)
 
 
 def fill_outlines(outlines: Array, shape: tuple[int, ...]) -> Array:

@@ -15,6 +15,7 @@ from heliofringe.measurement.settling import Sight
 _SOME_SPILL, _MOST_SPILL = 0.02, 0.15  # shares of the light
 _SOME_SATURATED = 0.02
 _WELL_CORRECTED = 4e-5  # rad that a moved projector may leave in the canting
+_LEANING = 5e-5  # rad; Sandia's prescriptions are rounded to less
 _BEYOND_MAP = 0.01  # of the projected image's size, and the share of the mirror that looks there
 
 
@@ -60,6 +61,16 @@ def result_warnings(capture: Capture, sight: Sight, samples: Samples, budget: di
             f"{beyond:.0%} of the mirror looks outside the calibrated part of the screen map, by up to "
             f"{samples.beyond_map.max():.2f} m. The map is extrapolated there, and the uncertainty is widened; "
             "calibrate the whole screen."
+        )
+    if not capture.shows_roll:
+        warnings.append(
+            "A lone round mirror does not show how far it is turned about its axis, so the camera was taken to be "
+            "upright. Give [[poses]] corners_px if it was not."
+        )
+    if centre is not None and (lean := np.linalg.norm(capture.heliostat.design_normals[centre, :2])) > _LEANING:
+        warnings.append(
+            f"By design the centre facet leans {1e3 * lean:.2f} mrad from the heliostat's z axis. Canting is measured "
+            "against that facet, so every canting error includes this lean; state the design with that facet along z."
         )
     if not seen.all():
         warnings.append(f"Facets not seen: {facet_numbers(~seen)}.")

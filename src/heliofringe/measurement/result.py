@@ -120,7 +120,10 @@ class Measurement:
     @property
     def slope_errors(self) -> Array:
         """(facet, row, column, 2) slopes less those of the design shape."""
-        return self.surfaces.slopes - self.heliostat.design_curvatures[:, None, None, None] * self.surfaces.facet_xy_m
+        # The facet frame follows the mean normal, so the design's slopes are zero at the outline's centroid.
+        centroids = np.array([outline.centroid_m for outline in self.surfaces.outlines])[:, None, None]
+        curvatures = self.heliostat.design_curvatures[:, None, None, None]
+        return self.surfaces.slopes - curvatures * (self.surfaces.facet_xy_m - centroids)
 
     @cached_property
     def slope_std(self) -> Array:

@@ -1,6 +1,7 @@
 """Read the target point that each cell of each facet shows."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.geometry.frames import unit
-from heliofringe.geometry.grids import cell_centres
+from heliofringe.geometry.outline import Outline, by_outline
 from heliofringe.measurement.location import Location
 from heliofringe.measurement.view import View
 from heliofringe.workers import Workers
@@ -20,7 +21,8 @@ _LEAST_SEEN = 0.01  # of a facet; less is a glint, not a measurement
 class Samples:
     """Pairs of a camera ray and the target point that it ends on. Cells run row by row."""
 
-    xy: Array  # (cell, 2) facet frame
+    xy: Array  # (facet, cell, 2) facet frame
+    glass_cells: Array  # (facet,) its area, in cells
     rays: Array  # (pose, facet, 3, cell) unit, site frame
     looks: Array  # (pose, facet, 3, cell) target coordinates (u, v, w)
     valid: Array  # (pose, facet, cell)
@@ -31,6 +33,10 @@ class Samples:
     def seen(self) -> Array:
         return np.asarray(self.valid.any(axis=(0, 2)))
 
+    def share(self, cells: Array) -> Array:
+        """Of each facet's glass, for a mask (facet, cell)."""
+        return cells.sum(axis=-1) / self.glass_cells
+
 
 def sample_facets(
     location: Location, views: list[View], screen: ScreenMap, spfs: int, workers: Workers, *, average: bool = True
@@ -38,13 +44,16 @@ def sample_facets(
     """Without `average`, each cell takes just the pixels at its centre."""
     placement = location.placement
     heliostat = placement.heliostat
-    xy = cell_centres(heliostat.facet_size_m, spfs, spfs)
-    cell_px = placement.facet_size_px / spfs
-    box_px = np.maximum(cell_px, 1.0) if average else np.ones(2)
+    xy = by_outline(heliostat.outlines, lambda outline: outline.cell_centres(spfs))
+    glass = by_outline(heliostat.outlines, lambda outline: outline.shares(spfs)).reshape(len(xy), -1)
+    cell_px = placement.facet_sizes_px / spfs
+    box_px = np.maximum(cell_px.min(axis=0), 1.0) if average else np.ones(2)
     rim_m = (location.rim_px() + (box_px - 1) / 2) / placement.pixels_per_metre
-    inside = np.all(np.abs(xy) <= heliostat.facet_size_m / 2 - rim_m, axis=-1)
     reach = np.rint((max(1.0, 1.2 * location.blur_px) + (box_px - 1) / 2) / cell_px + 0.2).astype(int)
-    footprint = np.ones(2 * reach[::-1] + 1, np.uint8)
+
+    @cache
+    def inside(outline: Outline, *margin_m: float) -> Array:
+        return outline.holds(outline.cell_centres(spfs), np.array(margin_m))
 
     shape = (len(views), heliostat.facet_count)
     rays, looks = np.zeros((2, *shape, 3, spfs * spfs), np.float32)
@@ -54,10 +63,10 @@ def sample_facets(
 
     def sample(index: tuple[int, ...]) -> None:
         pose, facet = index
-        points = placement.facet_points(pose, facet, xy)
+        points = placement.facet_points(pose, facet, xy[facet])
         pixels = placement.project(pose, points)
         seen = views[pose].sample(fractions[pose], pixels, np.nan)
-        good = inside & np.isfinite(seen[..., 0])
+        good = inside(heliostat.outlines[facet], *rim_m[facet].round(9)) & np.isfinite(seen[..., 0])
         cv2.patchNaNs(seen, 0.0)
         rays[index] = unit(points - placement.camera.position).reshape(-1, 3).T
         looks[index] = screen(seen[..., 0], seen[..., 1]).reshape(-1, 3).T
@@ -65,12 +74,21 @@ def sample_facets(
         if screen.calibrated is not None:
             beyond_map[index] = (screen.beyond_m(seen) * good).ravel()
         lit = views[pose].sample(views[pose].decoded.lit, pixels)
+        footprint = np.ones(2 * reach[facet, ::-1] + 1, np.uint8)
         touched[index] = (good | (cv2.dilate(good.view(np.uint8), footprint) & lit).view(bool)).ravel()
 
     for _ in workers.map(sample, np.ndindex(shape)):
         pass
-    enough = valid.any(axis=0).mean(axis=1, keepdims=True) >= _LEAST_SEEN
-    return Samples(xy.reshape(-1, 2), rays, looks, valid & enough, touched.any(axis=0) & enough, beyond_map)
+    enough = valid.any(axis=0).sum(axis=1, keepdims=True) >= _LEAST_SEEN * glass.sum(axis=1, keepdims=True)
+    return Samples(
+        xy=xy.reshape(len(xy), -1, 2),
+        glass_cells=glass.sum(axis=1),
+        rays=rays,
+        looks=looks,
+        valid=valid & enough,
+        touched=touched.any(axis=0) & enough & (glass > 0),
+        beyond_map=beyond_map,
+    )
 
 
 def _without_blurred_borders(view: View, blur_px: float) -> Array:

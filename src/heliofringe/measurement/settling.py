@@ -80,9 +80,9 @@ def _oriented(capture: Capture, sight: Sight, workers: Workers, diagnostics: Dia
     look_checks.check_looks(capture, location, samples, sight.views, sight.screen)
     solution = solve_normals(location.placement, samples, capture.target)
     curvature = location.placement.curvature.copy()
-    for facet in np.flatnonzero(solution.known.mean(axis=1) > 0.25):
+    for facet in np.flatnonzero(samples.share(solution.known) > 0.25):
         known = solution.known[facet]
-        curvature[facet] = fit_quadric(samples.xy[known], solution.slopes[facet][:, known].T)[2:]
+        curvature[facet] = fit_quadric(samples.xy[facet][known], solution.slopes[facet][:, known].T)[2:]
     placement = replace(solution.placement, curvature=curvature)
     return replace(sight, location=replace(location, placement=placement), samples=samples)
 

@@ -9,7 +9,6 @@ from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.frames import bisector, unit
-from heliofringe.geometry.grids import corners
 from heliofringe.geometry.homography import apply_homography
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.adjustment import adjust_to_points
@@ -118,5 +117,5 @@ def _relocated(capture: Capture, placement: Placement, camera_shift: Array, cent
     turn = bisector(centre, position, target) - bisector(placement.centre, before, target)
     camera = replace(placement.camera, position=position)
     trial = replace(placement, camera=camera, centre=centre, pose_normals=unit(placement.pose_normals + turn))
-    outer = corners(placement.heliostat.size_m)
+    outer = placement.heliostat.box_corners_m
     return adjust_to_points(capture, trial, outer, {0: placement.plane_pixels(0, outer)}, 0.01, "camera").placement

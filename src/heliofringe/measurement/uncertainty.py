@@ -86,8 +86,8 @@ def _noise_of_mean(location: Location, solution: Solution) -> Array:
     """From second differences over a few pixels, which cancel the surface and keep the noise."""
     facets, cells = solution.known.shape
     spfs = round(np.sqrt(cells))
-    cell_px = location.placement.facet_size_px / spfs
-    lag = int(np.clip(np.ceil(2 / cell_px[0]), 1, spfs // 4))
+    cell_px = location.placement.facet_sizes_px / spfs
+    lag = int(np.clip(np.ceil(2 / np.median(cell_px[:, 0])), 1, spfs // 4))
     slopes, known = (
         solution.slopes.reshape(facets, 2, spfs, spfs)[:, :, ::4],
         solution.known.reshape(facets, spfs, spfs)[:, ::4],
@@ -95,7 +95,7 @@ def _noise_of_mean(location: Location, solution: Solution) -> Array:
     second = slopes[..., 2 * lag :] - 2 * slopes[..., lag:-lag] + slopes[..., : -2 * lag]
     usable = known[..., 2 * lag :] & known[..., lag:-lag] & known[..., : -2 * lag]
     # Interpolation smooths the noise and correlates it over about 1.5 pixels each way.
-    independent = solution.known.sum(axis=1) * np.prod(np.minimum(cell_px / 1.5, 1.0))
+    independent = solution.known.sum(axis=1) * np.prod(np.minimum(cell_px / 1.5, 1.0), axis=1)
     noise = np.zeros(facets)
     for facet in np.flatnonzero(usable.any(axis=(1, 2))):
         noise[facet] = np.linalg.norm(1.4826 * np.median(np.abs(second[facet][:, usable[facet]]), axis=1)) / np.sqrt(6)
