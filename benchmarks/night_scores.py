@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from heliofringe import InputError, jobs
+from heliofringe import InputError, Measurement, jobs
 from heliofringe.formats.simulated import write_simulated_capture
 from heliofringe.geometry.frames import angle_between, shortest_rotation, unit
+from heliofringe.simulation.groups import FACE_UP
 from heliofringe.simulation.mirror import VirtualHeliostat
 from heliofringe.simulation.night import Night
 from heliofringe.simulation.troubles import Troubles
@@ -54,23 +55,53 @@ def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else np.nan
 
 
-def score_night(night: Night, name: str, keep: Path | None, spfs: int) -> Score:
+def score_night(night: Night, name: str, keep: Path | None, spfs: int) -> list[Score]:
+    """One for each heliostat that shows fringes. One that shows none, and yet has a result, counts as a crash."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = _rendered(night, name, keep or Path(scratch))
         try:
             result = jobs.measure(folder, spfs=spfs, threads=1)
         except InputError as error:
-            return Score(refusal=error.cause)
+            return [Score(refusal=error.cause)] * len(night.mirrors)
         except Exception as error:  # one crash must not cost the whole sweep; it is counted and shown
-            return Score(refusal=repr(error), crashed=True)
+            return [Score(refusal=repr(error), crashed=True)] * len(night.mirrors)
+    if isinstance(result, Measurement):
+        return [score(result, night.mirror, night.troubles)]
+    scores = []
+    for mirror in night.mirrors:
+        own = result.get(mirror.design.id)
+        if _is_dark(mirror, night):
+            scores += [] if own is None else [Score(refusal="a dark heliostat was measured", crashed=True)]
+        elif own is None:
+            scores.append(Score(refusal=result.failures[mirror.design.id].cause))
+        else:
+            scores.append(score(own, mirror, night.troubles))
+    return scores
+
+
+def _is_dark(mirror: VirtualHeliostat, night: Night) -> bool:
+    """Whether it lies face up, or stands right behind a blind."""
+
+    def direction(point: np.ndarray) -> np.ndarray:
+        return point - night.camera.position
+
+    return any(
+        np.all(other.normals == FACE_UP)
+        if other.mirror is mirror
+        else not other.described and angle_between(direction(other.mirror.centre_m), direction(mirror.centre_m)) < 1e-6
+        for other in night.others
+    )
+
+
+def score(result: Measurement, mirror: VirtualHeliostat, troubles: Troubles) -> Score:
     seen = result.seen
     return Score(
-        errors=1e3 * angle_between(result.canting_normals, true_normals(night.mirror, seen))[seen],
+        errors=1e3 * angle_between(result.canting_normals, true_normals(mirror, seen))[seen],
         uncertainties=1e3 * result.canting_uncertainty[seen],
         coverage=result.coverage[seen],
-        spread_errors=1e3 * (result.slope_std - night.mirror.slope_std)[seen],
+        spread_errors=1e3 * (result.slope_std - mirror.slope_std)[seen],
         warnings=result.warnings,
-        false_warnings=tuple(each for each in result.warnings if not is_true(each, night.troubles)),
+        false_warnings=tuple(each for each in result.warnings if not is_true(each, troubles)),
     )
 
 

@@ -1,6 +1,6 @@
 """How well `measure` does on random simulated nights, and how much sway it takes at each range.
 
-python benchmarks/nights.py [--cases 120] [--first 0] [--processes N] [--keep DIR] [--verbose]
+python benchmarks/nights.py [--family troubles|designs|groups] [--cases 120] [--first 0] [--keep DIR] [--verbose]
 python benchmarks/nights.py --working-range [--cases 3]
 """
 
@@ -17,11 +17,12 @@ from typing import Any
 import numpy as np
 from common import machine, print_table
 from night_scores import WELL_SEEN, Score, names, rms, score_night
-from random_nights import KINDS, describe_troubles, random_night, windy_night
+from random_nights import describe_troubles, group_night, odd_night, random_night, windy_night
 from threadpoolctl import threadpool_limits
 
 from heliofringe.simulation.night import Night
 
+FAMILIES = {"troubles": random_night, "designs": odd_night, "groups": group_night}
 SWEEP_CASES, SEEDS_PER_CELL = 120, 3
 SWAYS_MRAD, RANGES_M = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0), (60.0, 120.0, 240.0, 420.0)
 GOOD_MRAD = 0.03  # canting RMS that is nearly that of a calm night
@@ -29,13 +30,14 @@ MOST_OUTLIERS = 0.1  # share of the facets beyond 3 σ, above which a result mis
 VERDICTS = (f"within {GOOD_MRAD} mrad", "within 3 σ", "refused, naming wind", "other refusal", "wrong")
 
 
-def run_case(label: str, name: str, night: Night, options: argparse.Namespace) -> Score:
+def run_case(label: str, name: str, night: Night, options: argparse.Namespace) -> list[Score]:
     with threadpool_limits(1):
-        score = score_night(night, name, options.keep, options.spfs)
-    if options.verbose or score.crashed:
+        scores = score_night(night, name, options.keep, options.spfs)
+    if options.verbose or any(score.crashed for score in scores):
         place = f"{np.linalg.norm(night.mirror.centre_m):.0f} m, {len(night.looks_m)} poses"
-        print(f"{label}, {place} [{describe_troubles(night.troubles)}]: {outcome_text(score)}", flush=True)
-    return score
+        outcomes = " | ".join(map(outcome_text, scores))
+        print(f"{label}, {place} [{describe_troubles(night.troubles)}]: {outcomes}", flush=True)
+    return scores
 
 
 def outcome_text(score: Score) -> str:
@@ -45,15 +47,15 @@ def outcome_text(score: Score) -> str:
     return "; ".join([f"{score.rms:.4f} mrad RMS, worst {score.sigmas.max():.1f} σ", *warnings])
 
 
-def sweep_case(seed: int, options: argparse.Namespace) -> tuple[str, Score]:
-    kind, night = random_night(seed)
+def sweep_case(seed: int, options: argparse.Namespace) -> tuple[str, list[Score]]:
+    kind, night = FAMILIES[options.family](seed)
     return kind, run_case(f"seed {seed}, {kind}", f"{seed:03d}-{kind}", night, options)
 
 
 def windy_case(case: tuple[float, float, int], options: argparse.Namespace) -> str:
     sway_mrad, range_m, seed = case
     name = f"{seed:03d}-{range_m:g}m-{sway_mrad:g}mrad"
-    return verdict(run_case(f"seed {seed}", name, windy_night(seed, range_m, sway_mrad), options))
+    return verdict(run_case(f"seed {seed}", name, windy_night(seed, range_m, sway_mrad), options)[0])
 
 
 def verdict(score: Score) -> str:
@@ -93,10 +95,12 @@ def summary_row(kind: str, scores: list[Score]) -> list[str]:
 
 def sweep(seeds: range, options: argparse.Namespace) -> None:
     results = list(each_result(sweep_case, seeds, options))
-    groups = {kind: [score for each, score in results if each == kind] for kind in KINDS}
-    groups["all"] = [score for _, score in results]
+    groups: dict[str, list[Score]] = {}
+    for kind, scores in results:
+        groups.setdefault(kind, []).extend(scores)
+    groups["all"] = [score for _, scores in results for score in scores]
     print(f"\nAngles are in mrad. RMS is over facets that are {WELL_SEEN:.0%} seen, and σ over all seen ones.\n")
-    header = ["simulated nights", "cases", "measured", "canting RMS, median", "worst case", "slope_std RMS error"]
+    header = ["simulated nights", "heliostats", "measured", "canting RMS, median", "worst case", "slope_std RMS error"]
     header += ["within 1 σ", "2 σ", "3 σ", "median σ", "with a false warning"]
     print_table(header, [summary_row(kind, scores) for kind, scores in groups.items() if scores])
 
@@ -119,6 +123,7 @@ def working_range(seeds: range, options: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--cases", type=int, help=f"seeds: {SWEEP_CASES}, or {SEEDS_PER_CELL} for the working range")
+    parser.add_argument("--family", choices=FAMILIES, default="troubles", help="what varies from night to night")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep and reuse captures; empty it if the rig changes")

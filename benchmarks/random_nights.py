@@ -4,14 +4,17 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from odd_designs import SHAPES, odd_design
 
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
-from heliofringe.simulation.layout import night_at
+from heliofringe.simulation.groups import group_at
+from heliofringe.simulation.layout import field_place, night_at
 from heliofringe.simulation.night import Night
 from heliofringe.simulation.troubles import Troubles, stream
 
 KINDS = ("calm", "wind", "tower", "crowd", "far", "drift", "mixed")
+GROUP_KINDS = ("one row", "two rows", "mixed designs", "one stowed", "one stuck", "one hidden")
 MIXED_PARTS = ("wind", "tower", "crowd", "far", "drift")
 NEAR_M, FAR_M = (40.0, 150.0), (200.0, 450.0)
 MOST_SWAY_MRAD, SWAY_RANGE_M = 1.0, 60.0  # farther away, the same movement of the fringes takes less sway
@@ -37,6 +40,42 @@ def windy_night(seed: int, range_m: float, sway_mrad: float) -> Night:
     """For the working range: the seed gives the same heliostat and rig at every range and sway."""
     troubles = Troubles(sway_mrad=sway_mrad, shake_px=0.5, lamps=2, hot_pixels=30)
     return _night(seed, range_m, troubles, at_edges=bool(seed % 2))
+
+
+def odd_night(seed: int) -> tuple[str, Night]:
+    """A heliostat that is no plain grid. The shapes take turns, and every other night is windy."""
+    shape, random = list(SHAPES)[seed % len(SHAPES)], stream(seed, "kind")
+    range_m = float(np.exp(random.uniform(*np.log(NEAR_M))))
+    troubles = Troubles(**_trouble_fields("wind" if seed % 2 else "calm", range_m, random))
+    return shape, _night(seed, range_m, troubles, at_edges=random.uniform() < EDGE_LOOKS, shape=shape)
+
+
+def group_night(seed: int) -> tuple[str, Night]:
+    """Two to six heliostats in a row, or in two. In the last three kinds, one of them misbehaves."""
+    kind, random = GROUP_KINDS[seed % len(GROUP_KINDS)], stream(seed, "kind")
+    range_m, count = float(np.exp(random.uniform(*np.log([55, 250])))), int(random.integers(3 if seed % 2 else 2, 7))
+    design, offsets = _design(range_m, random), None
+    designs = [design] * count
+    if kind == "mixed designs":
+        designs[1:] = [
+            odd_design(name, seed, field_place(range_m, 0)) for name in random.choice(list(SHAPES), count - 1)
+        ]
+    if kind == "two rows":
+        order = np.arange(1, count)
+        behind = 0.9 * design.size_m[1] * range_m / 25  # the front row hides a little of the other
+        offsets = np.column_stack([0.7 * design.size_m[0] * order, behind * (order % 2), 0 * order])
+    sway_mrad = random.uniform(0, 0.4) * min(1.0, SWAY_RANGE_M / range_m)
+    night = group_at(
+        designs,
+        range_m,
+        seed=seed,
+        troubles=Troubles(sway_mrad=sway_mrad, shake_px=random.choice([0, 0.5])),
+        bearing_deg=random.uniform(-20, 20),
+        facet_px=random.uniform(48, 60),
+        offsets_m=offsets,
+        **{name: [int(random.integers(1, count))] for name in ("stowed", "stuck", "hidden") if name in kind},
+    )
+    return kind, replace(night, calibrated=bool(random.integers(2)), screen_photos=False)
 
 
 def describe_troubles(troubles: Troubles) -> str:
@@ -81,14 +120,15 @@ def _trouble_fields(part: str, range_m: float, random: np.random.Generator) -> d
     return {}
 
 
-def _night(seed: int, range_m: float, troubles: Troubles, *, at_edges: bool) -> Night:
+def _night(seed: int, range_m: float, troubles: Troubles, *, at_edges: bool, shape: str | None = None) -> Night:
     random = stream(seed, "rig")
+    grid, bearing_deg = _design(range_m, random), random.uniform(-25, 25)
     night = night_at(
-        _design(range_m, random),
+        grid if shape is None else odd_design(shape, seed, field_place(range_m, bearing_deg)),
         range_m,
         seed=seed,
         troubles=troubles,
-        bearing_deg=random.uniform(-25, 25),
+        bearing_deg=bearing_deg,
         facet_px=random.uniform(60, 90),
         canting_std=random.uniform(1e-3, 2e-3),
         slope_std=random.uniform(0.7e-3, 1.1e-3),
@@ -121,6 +161,6 @@ def _design(range_m: float, random: np.random.Generator) -> Heliostat:
 def _looks_at_edges(night: Night, random: np.random.Generator) -> np.ndarray:
     """Two poses in place of one that sees no edge: each looks past a corner, and the other shows what it loses."""
     size, design = night.target.size_m, night.mirror.design
-    spread = design.size_m - (design.facet_size_m if design.facet_focal_length_m else 0)  # of the mirror's looks
+    spread = design.size_m - design.facet_sizes_m[0] * design.design_curvatures.all()  # of the mirror's looks
     look = np.clip((size - spread) / 2 + random.uniform(0.1, 0.2, 2) * spread, 0.1 * size, LOOK_REACH * size)
     return np.outer([1, -1], look * random.choice([-1, 1], 2))

@@ -82,6 +82,11 @@ class OrientedTable(Table):
     def orientation(self) -> Orientation:
         return Orientation(self.turn_deg // 90 % 4, self.mirrored)
 
+    @property
+    def stated_orientation(self) -> Orientation | None:
+        """None leaves it to the images' EXIF rotation."""
+        return self.orientation if self.model_fields_set & {"mirrored", "turn_deg"} else None
+
 
 class SiteTable(Table):
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
@@ -184,6 +189,7 @@ class CaptureDocument(Table):
     target: TargetTable
     heliostat: HeliostatTable | None = None
     heliostats: Annotated[list[HeliostatTable], Field(min_length=1, max_length=_MOST_HELIOSTATS)] | None = None
+    leave_out: list[Annotated[str, Field(coerce_numbers_to_str=True)]] = Field(default=[])
     camera: CameraTable
     fringes: FringesTable
     screen: ScreenTable

@@ -43,6 +43,7 @@ class CaptureFolder:
     simulated: bool
     ledger: FrameLedger  # fills as the frames are read
     stated_time: datetime | None
+    wanted_ids: tuple[str, ...]  # those that `leave_out` does not name
 
     @property
     def capture(self) -> Capture:
@@ -75,7 +76,9 @@ def read_capture(location: Path) -> CaptureFolder:
         tables = _heliostat_tables(document)
         standing = {place: _standing(table, place, document, path.parent, ledger) for place, table in tables.items()}
         first = _build(document, next(iter(standing.values())), path.parent, ledger, calibrated_size(merged))
-        errors = read_lens_errors(calibration_paths(source, path), document.camera.orientation)
+        recording = first.poses[0].recording
+        assert isinstance(recording, FolderRecording)
+        errors = read_lens_errors(calibration_paths(source, path), recording.camera.orientation)
         if first.camera.focal_px is not None:
             first = replace(first, camera=replace(first.camera, lens_errors=errors))
         captures = tuple(
@@ -84,8 +87,25 @@ def read_capture(location: Path) -> CaptureFolder:
         )
         for place, capture in zip(standing, captures, strict=True):
             check_layout(capture, place)
-    is_group = document.heliostats is not None
-    return CaptureFolder(path, source.text, captures, is_group, document.simulated, ledger, document.taken)
+        wanted_ids = _wanted_ids([table.id for table in tables.values()], document.leave_out)
+    return CaptureFolder(
+        path=path,
+        text=source.text,
+        captures=captures,
+        is_group=document.heliostats is not None,
+        simulated=document.simulated,
+        ledger=ledger,
+        stated_time=document.taken,
+        wanted_ids=wanted_ids,
+    )
+
+
+def _wanted_ids(ids: list[str], leave_out: list[str]) -> tuple[str, ...]:
+    if unknown := [name for name in leave_out if name not in ids]:
+        raise InputError(f"no heliostat of this capture has the id {unknown[0]!r}", place="leave_out")
+    if not (wanted := tuple(name for name in ids if name not in leave_out)):
+        raise InputError("names every heliostat, so none is left to measure", place="leave_out")
+    return wanted
 
 
 def _heliostat_tables(document: CaptureDocument) -> dict[str, HeliostatTable]:
@@ -149,28 +169,32 @@ def _build(
     table, fringes = document.fringes, document.fringes.build()
     used: set[tuple[Path, int | None]] = set()
 
-    def recording(images: str | list[str], frames: CameraFrames, place: str) -> FolderRecording:
+    def recording(images: str | list[str], bit_depth: int | None, place: str) -> FolderRecording:
         files = find_frames(folder, images, fringes, place, table.first_axis)
         own = {(file.path, file.page) for file in files.values()}
         if len(own) < len(files) or used & own:
             raise InputError("names the same file for two different frames", place=f"{place}, images")
         used.update(own)
-        return FolderRecording(folder, files, frames, ledger, table.step_direction)
+        return FolderRecording(folder, files, CameraFrames(bit_depth), ledger, table.step_direction)
 
     screen: ScreenMap | ScreenPhotos
     given = document.screen
     if given.images is not None and given.target_corners_px is not None:
-        photos = recording(given.images, CameraFrames(None, given.orientation), "[screen]")
+        photos = recording(given.images, None, "[screen]")
+        photos = replace(photos, camera=photos.oriented(given.stated_orientation, np.array(given.target_corners_px)))
         corners = _upright_corners(given.target_corners_px, photos, "[screen] target_corners_px")
         screen = ScreenPhotos(photos, corners, given.check_outline)
     elif given.phase_mrad_per_mm is not None:
         screen, fringes = _screen_from_phase(given, fringes)
     else:
         screen = given.build()
-    frames, poses = CameraFrames(camera.bit_depth, camera.orientation), []
-    for number, pose in enumerate(document.poses, start=1):
-        found = recording(pose.images, frames, f"[[poses]] {number}")
-        place = f"[[poses]] {number}, corners_px"
+    recordings = [
+        recording(pose.images, camera.bit_depth, f"[[poses]] {number}")
+        for number, pose in enumerate(document.poses, start=1)
+    ]
+    frames, poses = _pose_camera(document, recordings), []
+    for number, (pose, found) in enumerate(zip(document.poses, recordings, strict=True), start=1):
+        found, place = replace(found, camera=frames), f"[[poses]] {number}, corners_px"
         poses.append(Pose(found, None if pose.corners_px is None else _upright_corners(pose.corners_px, found, place)))
     if lens_size_px is not None and np.any(lens_size_px != found.stored_shape[::-1]):
         cause = "the lens was calibrated on {} × {} px, and the frames are {} × {} px"
@@ -190,6 +214,14 @@ def _build(
             survey.screen_uncertainty_m,
         ),
     )
+
+
+def _pose_camera(document: CaptureDocument, recordings: list[FolderRecording]) -> CameraFrames:
+    """The camera stays still, so one pose shows how all are turned: the first with corners, if any has them."""
+    index = next((index for index, pose in enumerate(document.poses) if pose.corners_px is not None), 0)
+    stated = document.camera.stated_orientation if document.camera.rotation_rad is None else AS_STORED
+    corners = document.poses[index].corners_px
+    return recordings[index].oriented(stated, None if corners is None else np.array(corners))
 
 
 def _screen_from_phase(table: ScreenTable, fringes: Fringes) -> tuple[ScreenMap, Fringes]:
@@ -212,8 +244,9 @@ def _upright_pixels(pixels: Array, recording: FolderRecording) -> Array:
 
 
 def _upright_corners(corners: list[list[float]], recording: FolderRecording, place: str) -> Array:
+    stored = recording.stored_corners(np.array(corners))
     try:
-        return np.array(clockwise_in_image(_upright_pixels(np.array(corners), recording).tolist()))
+        return np.array(clockwise_in_image(_upright_pixels(stored, recording).tolist()))
     except InputError:
         raise
     except ValueError as error:
@@ -222,12 +255,13 @@ def _upright_corners(corners: list[list[float]], recording: FolderRecording, pla
 
 def _camera(table: CameraTable, recording: FolderRecording) -> CameraSetup:
     """The lens is given for the images as stored, and used on the upright ones."""
+    orientation = recording.camera.orientation
     return CameraSetup(
         np.array(table.position_m),
         2**table.bit_depth - 1,
-        None if table.focal_px is None else np.abs(table.orientation.vectors(np.array(table.focal_px))),
+        None if table.focal_px is None else np.abs(orientation.vectors(np.array(table.focal_px))),
         None if table.principal_px is None else _upright_pixels(np.array(table.principal_px), recording),
-        table.orientation.distortion(np.array(table.distortion or [0.0] * 5)),
+        orientation.distortion(np.array(table.distortion or [0.0] * 5)),
         None if table.rotation_rad is None else Rotation.from_rotvec(table.rotation_rad).as_matrix(),
         table.rectified,
     )

@@ -111,7 +111,7 @@ def solve(
     """With the files named in each error, and the provenance in each measurement."""
     if out is not None:
         make_folder(out)
-    shared = Diagnostics()
+    shared, only = Diagnostics(), [name for name in folder.wanted_ids if only is None or name in only]
     attempts = measure_captures(
         folder.captures, spfs=spfs, integration=integration, workers=workers, shared=shared, only=only
     )
