@@ -8,7 +8,7 @@ import pytest
 
 from heliofringe import FluxSettings, jobs
 from heliofringe.formats.paint_import.tower import read_tower
-from heliofringe.formats.summaries import comparison_summary
+from heliofringe.formats.spot_summaries import comparison_summary
 from heliofringe.formats.toml_text import dump_toml
 from heliofringe.geometry.geodesy import east_north_up
 

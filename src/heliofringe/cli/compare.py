@@ -33,7 +33,7 @@ def compare(
 ) -> None:
     """Score the predicted spots against photographs."""
     from heliofringe.flux.comparison import all_warnings
-    from heliofringe.report.verdicts import comparison_verdict
+    from heliofringe.report.spot_verdicts import comparison_verdict
 
     names: list[Any] = [name.replace("-", "_") for given in fit or [] for name in given.split(",")]
     with progress_bars() as progress:

@@ -13,7 +13,7 @@ def locate(
 ) -> None:
     """Find the spot's centre in photographs, without a measurement."""
     from heliofringe.flux.spots import spot_warnings
-    from heliofringe.report.verdicts import location_verdict
+    from heliofringe.report.spot_verdicts import location_verdict
 
     with progress_bars() as progress:
         found = jobs.locate(spots, out, cell_m=cell_m, report=report, threads=threads, progress=progress)

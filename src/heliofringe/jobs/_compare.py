@@ -10,8 +10,9 @@ from heliofringe.flux.comparison import Comparison
 from heliofringe.flux.fitting import Exposure, Parameter, check_fit, with_fit
 from heliofringe.flux.prediction import Beam, FluxSettings
 from heliofringe.formats.files import make_folder
+from heliofringe.formats.spot_summaries import comparison_summary
 from heliofringe.formats.spots_toml import SpotPhoto, read_spots
-from heliofringe.formats.summaries import comparison_summary
+from heliofringe.formats.summaries import identity
 from heliofringe.jobs._common import AnyPath, as_measurement, working, write_findings
 from heliofringe.jobs._conditions import sun_for
 from heliofringe.jobs._locate import read_patches
@@ -47,15 +48,18 @@ def compare(
         simulated = photos[0].simulated or measurement.simulated
         page = None
         if report:
-            from heliofringe.report.flux_report import comparison_findings
             from heliofringe.report.page import render_page
+            from heliofringe.report.spot_report import comparison_findings
 
             findings = comparison_findings(comparisons, workers)
             page = render_page(
-                f"Heliostat {measurement.heliostat.id} against its photos", findings, simulated=simulated
+                f"Heliostat {measurement.heliostat.id} against its photos",
+                findings,
+                simulated=simulated,
+                about=[measurement],
             )
     summary = {
-        "heliostat": measurement.heliostat.id,
+        **identity(measurement),
         "simulated": simulated,
         **comparison_summary(comparisons),
         "settings": asdict(settings),

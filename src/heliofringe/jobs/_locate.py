@@ -10,8 +10,8 @@ from heliofringe.flux.photos import TargetView
 from heliofringe.flux.spots import Patches, Spot, find_patches, spot_warnings
 from heliofringe.formats.files import read_bytes
 from heliofringe.formats.images import decode_channels, lossy_warnings
+from heliofringe.formats.spot_summaries import spot_summary
 from heliofringe.formats.spots_toml import SpotPhoto, read_spots
-from heliofringe.formats.summaries import spot_summary
 from heliofringe.geometry.target import Target
 from heliofringe.jobs._common import AnyPath, working, write_findings
 from heliofringe.workers import Progress
@@ -47,8 +47,8 @@ def locate(
         return found
     page, simulated = None, photos[0].simulated
     if report:
-        from heliofringe.report.flux_report import location_findings
         from heliofringe.report.page import render_page
+        from heliofringe.report.spot_report import location_findings
 
         page = render_page("Spots on the target", location_findings(found), simulated=simulated)
     summary = {"simulated": simulated, "spots": list(map(spot_summary, found)), "warnings": spot_warnings(found)}

@@ -1,0 +1,54 @@
+"""What summary.json says of spot photos, for `locate` and `compare`."""
+
+from typing import Any
+
+import numpy as np
+
+from heliofringe.flux.comparison import Comparison, all_warnings, by_sun
+from heliofringe.flux.spots import Spot
+
+_SCORES = ("r2", "r2_core", "r2_ideal", "r2_core_ideal", "contour_area_difference_percent")
+_FITTED_SCORES = ("r2", "r2_core", "r2_core_ideal")
+
+
+def spot_summary(spot: Spot) -> dict[str, Any]:
+    keys = ("image", "centroid_uv_m", "centroid_m", "clipped_share", "is_cut", "other_spots")
+    return {key: getattr(spot, key) for key in keys}
+
+
+def comparison_summary(comparisons: list[Comparison]) -> dict[str, Any]:
+    main, estimated = by_sun(comparisons)
+    keys = ("image", *_SCORES, "pointing_error_uv_m", "pointing_error_mrad", "power_w", "sun_estimated")
+
+    def entry(each: Comparison) -> dict[str, Any]:
+        fitted = each.fitted and {key: getattr(each.fitted, key) for key in ("held_out", *_FITTED_SCORES)}
+        return (
+            {key: getattr(each, key) for key in keys} | spot_summary(each.spot) | ({"fitted": fitted} if fitted else {})
+        )
+
+    summary: dict[str, Any] = {"median": _medians(main)}
+    if estimated:
+        summary["median_estimated_sun"] = _medians(estimated)
+    if fit := comparisons[0].fitted:
+        groups = {
+            "fitted_to": [each for each in main if each.fitted and not each.fitted.held_out],
+            "held_out": [each for each in main if each.fitted and each.fitted.held_out],
+            "held_out_estimated_sun": estimated,
+        }
+        summary["fit"] = {"parameters": fit.parameters} | {name: _gain(each) for name, each in groups.items() if each}
+    return summary | {"spots": list(map(entry, comparisons)), "warnings": all_warnings(comparisons)}
+
+
+def _medians(comparisons: list[Comparison]) -> dict[str, Any]:
+    return {key: np.median([getattr(each, key) for each in comparisons]) for key in _SCORES} | {
+        "photos": len(comparisons),
+        "better_than_design": sum(each.r2_core > each.r2_core_ideal for each in comparisons),
+    }
+
+
+def _gain(comparisons: list[Comparison]) -> dict[str, Any]:
+    return {
+        "photos": len(comparisons),
+        "r2_core_unfitted": np.median([each.r2_core for each in comparisons]),
+        **{key: np.median([getattr(each.fitted, key) for each in comparisons]) for key in _FITTED_SCORES},
+    }

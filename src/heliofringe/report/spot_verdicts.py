@@ -1,0 +1,42 @@
+"""Spot photos in a sentence or two, for the top of the report and for the terminal."""
+
+import numpy as np
+
+from heliofringe.flux.comparison import Comparison
+from heliofringe.flux.spots import Spot
+from heliofringe.formats.spot_summaries import comparison_summary
+
+
+def comparison_verdict(comparisons: list[Comparison]) -> list[str]:
+    summary = comparison_summary(comparisons)
+    median = summary["median"]
+    sentences = [
+        "In the spot's core the measured surface explains the photos with a "
+        f"median r² of {median['r2_core']:.4f}, against {median['r2_core_ideal']:.4f} for the design. "
+        f"It does better than the design on {median['better_than_design']} of {median['photos']}."
+    ]
+    if apart := summary.get("median_estimated_sun"):
+        sentences.append(
+            f"Apart from those, the photos with an estimated sun give {apart['r2_core']:.4f} against "
+            f"{apart['r2_core_ideal']:.4f}, better on {apart['better_than_design']} of {apart['photos']}."
+        )
+    elif comparisons[0].sun_estimated:
+        sentences.append("The sun's direction is estimated for all of them.")
+    if fit := summary.get("fit"):
+        values = " and ".join(f"{name} = {value:g}" for name, value in fit["parameters"].items())
+        rest = fit.get("held_out") or fit["held_out_estimated_sun"]
+        sentences.append(
+            f"Nothing is fitted in these figures. A fit to {fit['fitted_to']['photos']} of the photos gives {values}. "
+            f"On the other {rest['photos']} it takes the median from {rest['r2_core_unfitted']:.4f} to "
+            f"{rest['r2_core']:.4f}, and the design then has {rest['r2_core_ideal']:.4f}."
+        )
+    return sentences
+
+
+def location_verdict(spots: list[Spot]) -> list[str]:
+    centres = np.array([spot.centroid_uv_m for spot in spots])
+    (u, v), scatter = centres.mean(axis=0), np.linalg.norm(centres.std(axis=0))
+    place = f"at u = {u:.3f} m, v = {v:.3f} m from the target's centre"
+    if len(spots) == 1:
+        return [f"The spot's centre lies {place}."]
+    return [f"The centres of the {len(spots)} spots lie on average {place}, and scatter by {scatter:.3f} m RMS."]
