@@ -1,8 +1,10 @@
 """A heliostat whose surface is known in closed form."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
+from export.designs import mixed_design
 from scipy.spatial.transform import Rotation
 
 from heliofringe import Measurement
@@ -56,6 +58,36 @@ def known_heliostat(unseen=(2,), spfs=48, wavelength=0.6, shift=(0, 0, 0)):
         Surfaces(design.outlines, *maps),
         poses,
     )
+
+
+def mixed_surface(outline, xy):
+    """Heights and slopes of the same surface, less its mean slope and its mean height over this outline."""
+    fine = outline.cell_centres(192)
+    tilt = outline.mean(slopes(*np.moveaxis(fine, -1, 0)))
+    level = outline.mean(height(*np.moveaxis(fine, -1, 0)) - fine @ tilt)
+    return height(*np.moveaxis(xy, -1, 0)) - xy @ tilt - level, slopes(*np.moveaxis(xy, -1, 0)) - tilt
+
+
+def known_mixed(spfs=48):
+    """That surface on facets that all differ."""
+    base = known_heliostat()
+    design = mixed_design(base.centre_m, base.target.centre_m)
+    errors = 1e-3 * np.array([[2, -1, 0], [-1, 1, 0], [0, 0, 0], [0, 2, 0], [-1, -2, 0]])
+    z, rises = zip(*(mixed_surface(each, each.cell_centres(spfs)) for each in design.outlines), strict=True)
+    measured = np.array([outline.inside(spfs) for outline in design.outlines])
+    return replace(
+        base,
+        heliostat=design,
+        facet_centres_m=design.facet_centres_m,
+        canting_normals=unit(design.design_normals + errors),
+        canting_uncertainty=np.zeros(5),
+        surfaces=Surfaces(design.outlines, np.array(z), np.array(rises), measured),
+    )
+
+
+def z_up(vectors):
+    """From Tonatiuh's x east, y up, z south."""
+    return vectors[..., [0, 2, 1]] * [1, -1, 1]
 
 
 def facet_rotation(measurement, number):

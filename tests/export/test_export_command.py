@@ -6,7 +6,7 @@ from export.known import SUN, known_heliostat
 from support import read_columns
 
 from heliofringe import InputError, jobs
-from heliofringe.formats import tonatiuh_pp
+from heliofringe.formats.exports import tonatiuh_pp
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.geometry.sun import Site
 

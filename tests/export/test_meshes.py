@@ -7,24 +7,19 @@ import h5py
 import numpy as np
 import pytest
 import trimesh
-from export.known import SIZE, SUN, facet_rotation, height, known_heliostat, normals, read_placements
+from export.known import SIZE, SUN, facet_rotation, height, known_heliostat, normals, read_placements, z_up
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from support import normals_of, read_columns, rms
 
 from heliofringe import FluxSettings, jobs
-from heliofringe.formats.facet_meshes import facet_meshes
+from heliofringe.formats.exports.facet_meshes import facet_meshes
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.geometry.frames import angle_between, unit
 from heliofringe.workers import SERIAL
 
 KNOWN = known_heliostat()
-
-
-def z_up(vectors):
-    """From Tonatiuh's x east, y up, z south."""
-    return vectors[..., [0, 2, 1]] * [1, -1, 1]
 
 
 def assert_is_the_facet(points):
@@ -150,7 +145,7 @@ def test_design_canting_turns_the_facet_and_keeps_its_shape(tmp_path):
 @given(spfs=st.integers(2, 70), rows=st.integers(2, 60), columns=st.integers(2, 60))
 def test_a_quadric_comes_through_any_sampling_unchanged(spfs, rows, columns):
     smooth = known_heliostat(unseen=(1, 2, 3), wavelength=1e9)
-    (mesh,) = facet_meshes(smooth, spfs, "mean", (rows, columns), SERIAL)
+    (mesh,) = facet_meshes(smooth, spfs, "mean", {3: (rows, columns)}, SERIAL)
     x, y, z = mesh.points.T
     assert np.ptp(z - (x * x / 200 + y * y / 160 + x * y / 900)) < 1e-9
     assert np.allclose(mesh.slopes.T, [x / 100 + y / 900, y / 80 + x / 900], atol=1e-9)

@@ -55,7 +55,7 @@ def test_a_sphere_with_a_hole_gives_its_canting_and_focal_length(tmp_path, count
     measurement = jobs.import_points(points, heliostat=description)
     assert measurement.canting_normals[:, :2] == pytest.approx(np.array([[0.51, 0], [-0.51, 0]]) / 150, abs=1e-6)
     assert measurement.focal_lengths_m == pytest.approx(np.full((2, 2), 75), rel=1e-3)
-    sag = np.sum(measurement.surfaces.xy_m**2, axis=-1) / 300
+    sag = np.sum(measurement.surfaces.facet_xy_m[0] ** 2, axis=-1) / 300
     assert rms(measurement.surfaces.z_m - sag + sag.mean()) < 2e-7
     assert measurement.facet_centres_m[:, 2] == pytest.approx([0, 0], abs=1e-4)
     if count > 1000:

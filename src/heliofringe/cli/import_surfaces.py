@@ -39,6 +39,9 @@ def points(
     out: options.OutFolder,
     heliostat: Annotated[Path, Option(help="TOML with [site], [target] and [heliostat], or a measurement.h5.")],
     canting: Annotated[Path | None, Option(help="A facets.csv, for a file that `export` wrote.")] = None,
+    taken: Annotated[
+        str | None, Option(metavar="ISO8601", help="When the surface was recorded: 2026-06-21T23:10-07:00.")
+    ] = None,
     report: options.Report = True,
     threads: options.Threads = None,
 ) -> None:
@@ -47,6 +50,13 @@ def points(
 
     with progress_bars() as progress:
         result = jobs.import_points(
-            file, out, heliostat=heliostat, canting=canting, report=report, threads=threads, progress=progress
+            file,
+            out,
+            heliostat=heliostat,
+            canting=canting,
+            taken=taken,
+            report=report,
+            threads=threads,
+            progress=progress,
         )
     conclude(measurement_verdict(result), result.warnings, out)

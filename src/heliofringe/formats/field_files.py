@@ -56,6 +56,8 @@ def field_summary(study: FieldStudy) -> dict[str, Any]:
     return {
         "heliostats": len(study.heliostats["id"]),
         "borrowed": study.heliostats["borrowed"].sum(),
+        "first_taken": study.taken[0].isoformat() if study.taken else None,
+        "last_taken": study.taken[-1].isoformat() if study.taken else None,
         **flux_summary(study.flux),
         "groups": group_rows(study),
         "slope_scales": scale_rows(study),

@@ -36,6 +36,13 @@ class PointsFile:
     def facets(self, heliostat: Heliostat) -> Array:
         return _facet_indices(self._table, heliostat)
 
+    def named_facets(self) -> Array:
+        """Indices by the file's own numbering, which need not be the description's; -1 where it names none."""
+        try:
+            return self._table.numbers("facet", 0.0) - 1
+        except InputError:  # another program's names
+            return np.full(len(self._table), -1)
+
     def measured(self) -> Array:
         return self._table.numbers("filled", 0.0) == 0
 

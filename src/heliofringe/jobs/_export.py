@@ -1,6 +1,6 @@
 """The `export` job."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -10,18 +10,19 @@ import numpy as np
 
 from heliofringe.errors import InputError, blame
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene, sun_shape
-from heliofringe.formats.cloud_export import write_ply, write_points_csv
 from heliofringe.formats.export_folder import staged
-from heliofringe.formats.facet_meshes import FacetMesh, facet_meshes, faithful_spfs
+from heliofringe.formats.exports.clouds import write_ply, write_points_csv
+from heliofringe.formats.exports.cutting import Shape, cloud_points
+from heliofringe.formats.exports.facet_meshes import FacetMesh, facet_meshes, faithful_spfs
+from heliofringe.formats.exports.paint import write_deflectometry
+from heliofringe.formats.exports.placements import facet_name, facet_placements, site_placements
+from heliofringe.formats.exports.tonatiuh import write_tonatiuh
+from heliofringe.formats.exports.tonatiuh_pp import scene_text, write_meshes
 from heliofringe.formats.files import write_text
-from heliofringe.formats.paint_export import write_deflectometry
-from heliofringe.formats.placements import facet_placements, site_placements
 from heliofringe.formats.soltrace.measured import write_measured_project
 from heliofringe.formats.soltrace.surface_files import node_shape
 from heliofringe.formats.summaries import identity
 from heliofringe.formats.tables import write_surfaces
-from heliofringe.formats.tonatiuh import write_tonatiuh
-from heliofringe.formats.tonatiuh_pp import scene_text, write_meshes
 from heliofringe.jobs._common import AnyPath, as_measurement, working
 from heliofringe.jobs._conditions import aim_point, placed_sun
 from heliofringe.listing import facet_numbers
@@ -69,9 +70,51 @@ def export(
 ) -> Export:
     """Write the `facets` with these numbers, or all that were seen, at `spfs` samples per side.
 
-    For a simulator `out` is a folder, and the heliostat tracks the sun as in `flux`; of the `settings`,
-    those of the sun and the mirror are used. For the other formats `out` is a file. `spfs` is 48 unless
-    it is given, or a simulator needs more to show the same spot.
+    Only what lies within a facet's outline is written. Where a format cannot hold that outline, the facet is split.
+
+    Parameters
+    ----------
+    measurement : Measurement or path
+        The heliostat, or its measurement.h5.
+    out : path
+        A folder for "soltrace", "tonatiuh" and "tonatiuh++", and a file for the other formats.
+    format : {"csv", "points", "ply", "paint", "soltrace", "tonatiuh", "tonatiuh++"}
+        Each facet's cells; points with normals, as CSV, PLY or PAINT's HDF5; or files for a simulator.
+    facets : sequence of int, optional
+        Their numbers, from 1.
+    spfs : int, optional
+        Samples per side of the box round a facet: 48, or more if a simulator needs that to show the same spot.
+    sampling : {"mean", "point"}
+        Cell means, or the values at the cells' centres.
+    canting : {"measured", "design"}
+        "design" turns each facet to its described normal, and keeps its shape.
+    surface_files : {"fed", "sht"}
+        For SolTrace: heights, or slopes.
+    time : datetime or str, optional
+        With its UTC offset. For a simulator, the heliostat tracks the sun of this time, as in `flux`.
+    sun_direction : sequence of 3 float, optional
+        East, north and up towards the sun, in place of `time`.
+    target : str, optional
+        The name of one of the measurement's targets, in place of its usual one.
+    aim_uv_m : sequence of 2 float
+        The aim point, to the right of and above the target's centre. [m]
+    settings : FluxSettings, optional
+        Those of the sun and the mirror are used.
+    threads : int, optional
+        The most threads to use; by default every core.
+    progress : callable, optional
+        Called with the stage's name, the steps done and their total.
+
+    Returns
+    -------
+    Export
+        With `path`, the numbers of the `facets`, `spfs` and `warnings`. It can stand for a path.
+
+    Raises
+    ------
+    InputError
+        If a file or an argument is unusable, if a named facet was not seen, if there would be too many points, or
+        if SolTrace's project is given no sun.
     """
     _check_choice("format", format, get_args(Format))
     _check_choice("sampling", sampling, ("mean", "point"))
@@ -89,20 +132,21 @@ def export(
         measurement = _chosen(whole, facets, canting, target)
     numbers = tuple((np.flatnonzero(measurement.seen) + 1).tolist())
     sunlit = time is not None or sun_direction is not None
-    warnings = tuple(_warnings(whole, format, facets, canting, sunlit, settings))
 
     with working(threads, progress) as workers:
         spfs = spfs or (faithful_spfs(measurement) if format in _SIMULATORS else 48)
-        shape = _node_shape(measurement, format, spfs, surface_files)
-        meshes = facet_meshes(measurement, spfs, sampling, shape, workers)
+        warnings = (*_warnings(whole, format, facets, canting, sunlit, settings), *_lost(measurement, format, spfs))
+        shapes = _node_shapes(measurement, format, spfs, surface_files)
+        meshes = facet_meshes(measurement, spfs, sampling, shapes, workers)
         if format == "csv":
             write_surfaces(out, measurement.resampled(spfs, sampling=sampling), [number - 1 for number in numbers])
         elif format == "points":
             write_points_csv(out, meshes)
         elif format == "ply":
-            write_ply(out, meshes, len(numbers))
+            write_ply(out, meshes, sum(_cloud_sizes(measurement, shapes)))
         elif format == "paint":
-            write_deflectometry(out, meshes, measurement.heliostat.facet_count)
+            unequal = len(set(_cloud_sizes(measurement, shapes))) > 1
+            write_deflectometry(out, meshes, measurement.heliostat.facet_count, shuffled=unequal)
         else:
             summary = {
                 "file_format": format,
@@ -131,19 +175,24 @@ def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
         raise InputError(f"must be one of {', '.join(choices)}, not {value!r}", place=name)
 
 
-def _node_shape(measurement: Measurement, format: Format, spfs: int, surface_files: str) -> tuple[int, int]:
-    rows = columns = spfs + 1
-    if format == "soltrace":
-        rows, columns = node_shape(measurement.heliostat.facet_size_m, spfs, f".{surface_files}")
+def _node_shapes(measurement: Measurement, format: Format, spfs: int, surface_files: str) -> dict[int, Shape]:
+    """By the index of each facet to be written."""
+    sizes = measurement.heliostat.facet_sizes_m
+    shapes = {
+        facet: node_shape(sizes[facet], spfs, f".{surface_files}") if format == "soltrace" else (spfs + 1, spfs + 1)
+        for facet in np.flatnonzero(measurement.seen).tolist()
+    }
+    counts = [rows * columns for rows, columns in shapes.values()]
     # The cells of the csv format are made for all facets at once.
-    facets = measurement.heliostat.facet_count if format == "csv" else int(measurement.seen.sum())
-    for count, most, where in (
-        (rows * columns, _MOST_FACET_NODES, "on a facet"),
-        (facets * rows * columns, _MOST_NODES, "in all"),
-    ):
+    total = counts[0] * len(sizes) if format == "csv" else sum(counts)
+    for count, most, where in ((max(counts), _MOST_FACET_NODES, "on a facet"), (total, _MOST_NODES, "in all")):
         if count > most:
             raise InputError(f"{spfs} gives {count:,} points {where}, and the limit is {most:,}", place="spfs")
-    return rows, columns
+    return shapes
+
+
+def _cloud_sizes(measurement: Measurement, shapes: Mapping[int, Shape]) -> list[int]:
+    return [len(cloud_points(measurement.heliostat.outlines[facet], shape).nodes) for facet, shape in shapes.items()]
 
 
 def _chosen(measurement: Measurement, facets: Sequence[int] | None, canting: str, target: str | None) -> Measurement:
@@ -173,8 +222,8 @@ def _warnings(
         yield "Facets that are left out have no points in this file, and ARTIST needs points on every facet to fit it."
     if canting == "design" and format == "csv":
         yield "This format is in each facet's own frame, so it holds no canting; the points format does."
-    elif canting == "design" and whole.heliostat.focal_length_m is None:
-        yield "The design has no focal length, so its facets are parallel."
+    elif canting == "design" and not whole.heliostat.has_design_canting:
+        yield "The design has no focal length and no normals, so its facets are parallel."
     if sunlit and format not in _SIMULATORS:
         yield f"The {format} format holds no sun."
     if format == "soltrace" and settings.irradiance_w_m2 != 1000:
@@ -183,6 +232,16 @@ def _warnings(
         yield "Without a time or the sun's direction there is no scene.tnhpp, only the meshes."
     if format == "tonatiuh++" and sunlit and settings.specularity_mrad:
         yield "Tonatiuh++ has no specularity, so a slope error of half its size stands in."
+
+
+def _lost(measurement: Measurement, format: Format, spfs: int) -> Iterator[str]:
+    """What the facets' outlines cost in this format."""
+    outlines, seen = measurement.heliostat.outlines, measurement.seen
+    if format == "csv" and (missed := seen & [not outline.inside(spfs).any() for outline in outlines]).any():
+        numbers = facet_numbers(missed)
+        yield f"At {spfs} samples per side no cell's centre lies on these facets, so they have no rows: {numbers}."
+    if format == "paint" and (seen & [not outline.fills_box for outline in outlines]).any():
+        yield "The points keep to the facets' outlines, but ARTIST fits and traces each facet as a rectangle."
 
 
 def _sunlit_scene(
@@ -223,8 +282,10 @@ def _write_for_tonatiuh(
         with staged(out, summary) as folder:
             write_tonatiuh(folder, meshes, placements)
         return
-    sizes = measurement.heliostat.facet_size_m, measurement.target.size_m
-    text = None if scene is None else scene_text(placements, *sizes, scene.sun.direction, settings)
+    sizes = {"target": measurement.target.size_m}
+    for number, outline in enumerate(measurement.heliostat.outlines, start=1):
+        sizes[facet_name(number)] = 2 * np.abs(outline.corners_m).max(axis=0)
+    text = None if scene is None else scene_text(placements, sizes, scene.sun.direction, settings)
     with staged(out, summary) as folder:
         write_meshes(folder, meshes, placements)
         if text is not None:

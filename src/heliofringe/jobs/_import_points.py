@@ -1,6 +1,7 @@
 """The `import points` job."""
 
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,12 @@ from heliofringe.formats.heliostat_toml import Setting, read_setting
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.points_csv import PointsFile, read_canting
 from heliofringe.formats.summaries import measurement_summary
+from heliofringe.formats.times import parse_time
 from heliofringe.jobs._common import AnyPath, results, working
 from heliofringe.jobs._measure import write_measured
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement.point_clouds import Mirror, mirror_from_facets, mirror_from_points
-from heliofringe.measurement.result import Measurement
+from heliofringe.measurement.result import Measurement, Record
 from heliofringe.workers import Progress
 
 
@@ -29,16 +31,46 @@ def import_points(
     *,
     heliostat: AnyPath,
     canting: AnyPath | None = None,
+    taken: datetime | str | None = None,
     report: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Measurement:
     """Make a measurement from a CSV file of points and normals, or from one that `export` wrote.
 
-    `heliostat` is a TOML file with capture.toml's [site], [target] and [heliostat], or a measurement.h5. An export
-    holds no canting, which then comes from the facets.csv `canting`, else from that measurement, else from the design.
-    With `out`, writes measurement.h5, facets.csv, summary.json and report.html there.
+    Parameters
+    ----------
+    points : path
+        Points with normals or slopes in the heliostat frame, or `export`'s cells in their facets' frames. [m]
+    out : path, optional
+        The folder for measurement.h5, facets.csv, summary.json and report.html.
+    heliostat : path
+        A TOML file with capture.toml's [site], [target] and [heliostat], or a measurement.h5.
+    canting : path, optional
+        A facets.csv, for cells, which hold no canting. Without it, the canting is that of the measurement given as
+        `heliostat`, or else the design's.
+    taken : datetime or str, optional
+        When the surface was recorded, with the UTC offset. Cells that take a measurement's canting take its date too.
+    report : bool
+        Whether to write report.html.
+    threads : int, optional
+        The most threads to use; by default every core.
+    progress : callable, optional
+        Called with the stage's name, the steps done and their total.
+
+    Returns
+    -------
+    Measurement
+        Its canting has no stated uncertainty, unless the source of that canting states one.
+
+    Raises
+    ------
+    InputError
+        If a file is unusable, or if the points do not fit the described facets.
     """
+    with blame(place="taken"):
+        date = None if taken is None else parse_time(taken)
+    record = Record(Path(points).name, date, "description" if date else None, None)
     inputs = [Path(path) for path in (points, heliostat, canting) if path is not None]
     known = read_measurement(heliostat) if h5py.is_hdf5(heliostat) else None
     setting = read_setting(Path(heliostat)) if known is None else _setting_of(known)
@@ -50,6 +82,7 @@ def import_points(
                 normals, uncertainty = read_canting(Path(canting), design)
             elif known is not None:
                 normals, uncertainty = known.canting_normals, known.canting_uncertainty
+                record = record if date else replace(known.record, capture=record.capture)
             else:
                 normals = design.design_normals
                 warnings.append("The file holds no canting, so the design's is assumed; --canting takes a facets.csv.")
@@ -61,17 +94,27 @@ def import_points(
             raise InputError("these points are in the heliostat's frame, and hold their own canting", place="canting")
         else:
             measured = file.measured()
-            mirror = mirror_from_points(design, file.points()[measured], file.normals()[measured], workers)
-    measurement = imported(setting, mirror, inputs, warnings, uncertainty)
+            places, directions, named = (
+                each[measured] for each in (file.points(), file.normals(), file.named_facets())
+            )
+            mirror = mirror_from_points(design, places, directions, workers, named=named)
+    measurement = imported(setting, mirror, inputs, warnings, uncertainty, record=record)
     if out is not None:
         write_imported(Path(out), "import points", measurement, inputs, {}, report=report)
     return measurement
 
 
 def imported(
-    setting: Setting, mirror: Mirror, inputs: list[Path], warnings: list[str], uncertainty: Array | None = None
+    setting: Setting,
+    mirror: Mirror,
+    inputs: list[Path],
+    warnings: list[str],
+    uncertainty: Array | None = None,
+    *,
+    record: Record | None = None,
 ) -> Measurement:
-    """The canting's uncertainty is NaN unless it is given."""
+    """The canting's uncertainty is NaN unless it is given. Without a `record`, the first input names the capture."""
+    record = record or Record(inputs[0].name, None, None, None)
     seen = np.isfinite(mirror.canting_normals[:, 0])
     unseen = facet_numbers(~seen)
     return Measurement(
@@ -89,6 +132,12 @@ def imported(
             "software_version": __version__,
             "simulated": setting.simulated,
             "imported": True,
+            "record": {
+                "capture": record.capture,
+                "taken": record.taken and record.taken.isoformat(),
+                "taken_from": record.taken_from,
+                "measured": datetime.now().astimezone().isoformat(timespec="seconds"),
+            },
             "input_sha256": {path.name: sha256(read_bytes(path)) for path in inputs},
         },
         targets=setting.targets,
@@ -107,7 +156,7 @@ def write_imported(
         from heliofringe.report.page import render_page
 
         title = f"Heliostat {measurement.heliostat.id}, imported"
-        page = render_page(title, import_findings(measurement), simulated=measurement.simulated)
+        page = render_page(title, import_findings(measurement), about=[measurement])
     summary = {**measurement_summary(measurement), "targets": list(measurement.targets), **more}
     with results(out, command, summary, page):
         write_measured(out, measurement)

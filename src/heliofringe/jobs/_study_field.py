@@ -22,7 +22,7 @@ from heliofringe.jobs._cluster import connected
 from heliofringe.jobs._common import AnyPath, as_measurement, results, working
 from heliofringe.jobs._conditions import describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement
-from heliofringe.studies.field import FieldStudy, field_warnings, gather, tower
+from heliofringe.studies.field import FieldStudy, gather, tower
 from heliofringe.studies.field_layout import Layout
 from heliofringe.studies.field_patches import Conditions, Patch, Patches, PatchLight, Sketch, trace_patch
 from heliofringe.tracing import tracer
@@ -126,12 +126,11 @@ def study_field(
             workers = stack.enter_context(connected(scheduler, cores, threads, folders))
         sketches = dict(zip(sources, workers.map(_sketch, sources, "Reading", len(sources)), strict=True))
         measurements = {source: sketch.measurement for source, sketch in sketches.items()}
-        warnings = field_warnings(field, measurements, receiver)
         with blame(path):
             patches = Patches(field, groups, sketches, conditions)
         within = Workers() if scheduler else _within_patch(cores, min(workers.threads, len(patches)))
         lights = workers.map(partial(_trace, conditions, within), patches, "Tracing the field", len(patches))
-        study = gather(lights, field, groups, receiver, warnings)
+        study = gather(lights, field, groups, receiver, measurements)
     if out is None:
         return study
 
@@ -141,7 +140,8 @@ def study_field(
         from heliofringe.report.page import render_page
 
         findings = field_findings(study, receiver, describe_conditions(time, sun, settings), canting_scale)
-        page = render_page(f"The field of {path.name}", findings, simulated=simulated)
+        about = [first] if len(sources) == 1 else []
+        page = render_page(f"The field of {path.name}", findings, simulated=simulated, about=about)
     summary = {
         "simulated": simulated,
         **field_summary(study),

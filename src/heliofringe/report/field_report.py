@@ -9,8 +9,8 @@ from heliofringe.formats.field_files import group_rows, scale_rows
 from heliofringe.geometry.target import Target
 from heliofringe.report.field_map import draw_values, frame_field, plain
 from heliofringe.report.flux_report import flux_findings
-from heliofringe.report.page import Findings, Section, Table, new_figure, number, to_png
-from heliofringe.report.plant_verdicts import field_verdict
+from heliofringe.report.page import Findings, Section, Table, date_text, new_figure, number, to_png
+from heliofringe.report.study_verdicts import field_verdict
 from heliofringe.studies.field import FieldStudy
 
 _MOST_DRAWN = 10  # groups
@@ -39,7 +39,7 @@ def field_findings(study: FieldStudy, receiver: Target, conditions: str, canting
         Section(
             "The field",
             f"Heliostats with their own measurement: {count - borrowed:,}; with a borrowed one, canted for their "
-            f"range: {borrowed:,}. Canting errors are "
+            f"place: {borrowed:,}. {_dates(study)} Canting errors are "
             f"{'as measured' if canting_scale == 1 else f'{canting_scale:g} times those measured'}. "
             "The triangle is the receiver. Shares are of the sunlight on each heliostat's mirror area.",
             to_png(_field_figure(study, receiver)),
@@ -65,6 +65,14 @@ def field_findings(study: FieldStudy, receiver: Target, conditions: str, canting
     return Findings(field_verdict(study), sections=sections) + replace(
         flux_findings(study.flux, conditions), verdict=[]
     )
+
+
+def _dates(study: FieldStudy) -> str:
+    if not study.taken:
+        return "No measurement says when it was taken."
+    first, last = date_text(study.taken[0]), date_text(study.taken[-1])
+    when = f"at {first}" if first == last else f"from {first} to {last}"
+    return f"The frames were taken {when}; contributions.csv has each heliostat's capture and date."
 
 
 def _table(kind: str, names: list[str], rows: list[dict], columns: dict[str, tuple[str, float, int]]) -> Table:

@@ -1,5 +1,11 @@
 """Each study's conclusion, for the top of its report and for the terminal."""
 
+from dataclasses import asdict
+
+import numpy as np
+
+from heliofringe.formats.field_files import group_rows
+from heliofringe.studies.field import FieldStudy
 from heliofringe.studies.sampling_density import TOLERANCE, SpfsStudy
 from heliofringe.studies.sensitivity import AS_MEASURED, DESIGN, SensitivityStudy
 
@@ -49,3 +55,32 @@ def sensitivity_verdict(study: SensitivityStudy) -> list[str]:
         f"and facets of the design shape by {loss.gain_from_design_shapes_w:+z,.0f} W."
     )
     return [f"{state} {split} {remedies}"]
+
+
+def field_verdict(study: FieldStudy) -> list[str]:
+    flux, count = study.flux, len(study.heliostats["id"])
+    if flux.power_w <= 0:
+        return ["No light reaches the receiver."]
+    sunlight, losses = study.heliostats["sunlight_w"].sum(), asdict(flux.losses_w)
+    lost = ", ".join(
+        f"{name} {watts / sunlight:.1%}"
+        for name, watts in sorted(losses.items(), key=lambda loss: -loss[1])
+        if watts > 0 or name in ("shading", "blocking")
+    )
+    sentences = [
+        f"The field of {count:,} heliostat{'s' * (count != 1)} puts {flux.power_w / 1e3:,.1f} kW on the receiver, "
+        f"with a peak of {flux.peak_w_m2 / 1e3:,.1f} kW/m². That is {flux.power_w / sunlight:.1%} of the sunlight on "
+        f"its mirror area; the losses are {lost}."
+    ]
+    if (smooth := study.by_slope_scale.get(0.0)) is not None and smooth.power_w > 0:
+        sentences.append(
+            f"The measured slope errors change the peak by {flux.peak_w_m2 / smooth.peak_w_m2 - 1:+z.1%} and the power "
+            f"by {flux.power_w / smooth.power_w - 1:+z.1%}, against facets that have their design shape."
+        )
+    if len(groups := group_rows(study)) > 1:
+        best = groups[int(np.argmax([row["peak_share"] for row in groups]))]
+        sentences.append(
+            f"The group “{best['group']}” adds most to the peak: with {best['heliostats'] / count:.0%} of the "
+            f"heliostats it gives {best['peak_share']:.0%} of the peak and {best['power_share']:.0%} of the power."
+        )
+    return sentences

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +37,11 @@ class FieldStudy:
         return self.by_slope_scale[1.0]
 
     @property
+    def taken(self) -> list[datetime]:
+        """The dates of the measurements that have one, earliest first by the clocks at the site."""
+        return sorted(map(datetime.fromisoformat, set(self.heliostats["taken"]) - {""}), key=datetime.isoformat)
+
+    @property
     def peak_shares(self) -> dict[str, float]:
         """Each group's share of the flux where the field's is within 5 % of its peak; one cell would be noisy."""
         top = self.flux.flux_w_m2 >= _TOP * self.flux.peak_w_m2
@@ -43,13 +49,25 @@ class FieldStudy:
         return {name: float(flux.flux_w_m2[top].sum() / whole) for name, flux in self.groups.items()}
 
 
+def _record_columns(layout: Layout, measurements: Mapping[Any, Measurement]) -> dict[str, Array]:
+    """For each heliostat, the capture that its glass is from and when that was taken; empty where not recorded."""
+    records = {source: measurement.record for source, measurement in measurements.items()}
+    texts = {
+        source: (each.capture or "", each.taken.isoformat() if each.taken else "") for source, each in records.items()
+    }
+    return dict(
+        zip(("capture", "taken"), np.array([texts[source] for source in layout.sources], object).T, strict=True)
+    )
+
+
 def gather(
     lights: "Iterable[PatchLight]",
     layout: Layout,
     groups: Mapping[str, Array],
     receiver: Target,
-    warnings: tuple[str, ...],
+    measurements: Mapping[Any, Measurement],
 ) -> FieldStudy:
+    warnings = _doubts(layout, measurements, receiver)
     by_scale: dict[float, FluxMap] = {}
     by_group: dict[str, FluxMap] = {}
     names = [f"{loss.name}_w" for loss in fields(Losses)] + ["power_w"]
@@ -72,11 +90,12 @@ def gather(
         "borrowed": layout.borrowed.astype(int),
         "sunlight_w": budgets.sum(axis=1),
         **dict(zip(names, budgets.T, strict=True)),
+        **_record_columns(layout, measurements),
     }
     return FieldStudy(by_scale, {name: by_group[name] for name in groups}, columns)
 
 
-def field_warnings(layout: Layout, measurements: Mapping[Any, Measurement], receiver: Target) -> tuple[str, ...]:
+def _doubts(layout: Layout, measurements: Mapping[Any, Measurement], receiver: Target) -> tuple[str, ...]:
     measured_at = np.array([measurements[source].centre_m for source in layout.sources])
     apart = np.linalg.norm(measured_at - layout.centres_m, axis=1)
     ranges = np.linalg.norm(layout.centres_m - receiver.centre_m, axis=1)

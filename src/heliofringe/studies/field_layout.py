@@ -9,10 +9,12 @@ from scipy.spatial import KDTree
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.geometry.frames import normals_from_slopes, slopes_from_normals
+from heliofringe.geometry.frames import normals_from_slopes, slopes_from_normals, unit
+from heliofringe.geometry.heliostat import on_axis_normals
+from heliofringe.geometry.sun import sun_direction
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement
-from heliofringe.tracing.fields import range_canting
+from heliofringe.tracing.fields import tracked
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -47,19 +49,20 @@ class Layout:
     def canting(self, rows: Array, measurement: Measurement, aims: Array, error_scale: float = 1.0) -> Array:
         """(heliostat, seen facet, 3) normals of the `rows` that have this measurement.
 
-        Its canting errors go on top of its own design; or, where it is borrowed, of spherical canting for the range.
+        Its canting errors go on top of its own design; or, where it is borrowed, of that design for the new place.
         """
         heliostat, seen = measurement.heliostat, measurement.seen
         measured = slopes_from_normals(measurement.canting_normals[seen])
         own = slopes_from_normals(heliostat.design_normals[seen])
-        if heliostat.focal_length_m is None:
+        if not heliostat.has_design_canting:
             # Whatever focus it has without a design must not be lent as an error.
             xy = heliostat.facet_centres_m[seen, :2]
             own = xy * np.sum(xy * measured) / max(np.sum(xy * xy), 1e-12)
-        ranges = np.linalg.norm(aims - self.centres_m[rows], axis=1)
-        design = np.where(
-            self.borrowed[rows, None, None], slopes_from_normals(range_canting(heliostat, ranges))[:, seen], own
-        )
+        design = np.tile(own, (len(rows), 1, 1))
+        if (moved := self.borrowed[rows]).any():
+            design[moved] = slopes_from_normals(_canted_at(measurement, self.centres_m[rows][moved], aims[moved]))[
+                :, seen
+            ]
         return normals_from_slopes(design + error_scale * (measured - own))
 
     def error(self, row: int, cause: str) -> InputError:
@@ -91,6 +94,17 @@ class Layout:
         order = np.argsort(np.linalg.norm(self.centres_m - receiver.centre_m, axis=1), kind="stable")
         halves = zip(("near", "far"), np.array_split(order, 2), strict=True)
         return {name: np.sort(rows) for name, rows in halves if len(rows)}
+
+
+def _canted_at(lender: Measurement, centres_m: Array, aims_m: Array) -> Array:
+    """(heliostat, facet, 3) by the lender's off-axis rule if it has one, and else on axis for each range."""
+    design, facets = lender.heliostat, lender.heliostat.facet_centres_m
+    if design.off_axis is None or lender.site is None:
+        # Canting for twice the range is that of a heliostat half the size.
+        return on_axis_normals(facets / np.linalg.norm(aims_m - centres_m, axis=1)[:, None, None], 1.0)
+    sun = sun_direction(lender.site, design.off_axis.time)
+    origins, frames = tracked(design.mount, centres_m, sun, aims_m)
+    return unit((sun @ frames)[:, None] + unit((aims_m - origins)[:, None] @ frames - facets))
 
 
 def rows_by(keys: Iterable[Key]) -> dict[Key, Array]:

@@ -51,7 +51,7 @@ class Sketch:
     @classmethod
     def of(cls, measurement: Measurement) -> "Sketch":
         errors = measurement.slope_errors[measurement.seen]
-        provenance = {"simulated": measurement.simulated}
+        provenance = {"simulated": measurement.simulated, "record": measurement.provenance.get("record", {})}
         steepest = np.sqrt(np.max(errors[..., 0] ** 2 + errors[..., 1] ** 2))
         return cls(replace(at_density(measurement, 1), provenance=provenance), float(steepest))
 

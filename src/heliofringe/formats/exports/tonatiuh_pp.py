@@ -1,6 +1,6 @@
 """Files for Tonatiuh++: OBJ meshes with normals, and a scene of them. Its axes are x east, y north and z up."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from textwrap import indent
 
@@ -9,41 +9,42 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.flux.prediction import FluxSettings, sun_shape
-from heliofringe.formats.facet_meshes import FacetMesh
+from heliofringe.formats.exports.facet_meshes import FacetMesh
+from heliofringe.formats.exports.placements import Placement, facet_name, write_placements
 from heliofringe.formats.files import write_text
 from heliofringe.formats.number_text import number_lines
-from heliofringe.formats.placements import Placement, facet_name, write_placements
 from heliofringe.geometry.frames import azimuth_elevation_deg
 
 
 def write_meshes(folder: Path, meshes: Iterable[FacetMesh], placements: list[Placement]) -> None:
     """Each facet in its own frame."""
     for mesh in meshes:
-        name = facet_name(mesh.number)
+        name, (points, normals, triangles) = facet_name(mesh.number), mesh.glass()
         parts = [
             f"# Written by heliofringe; metres\ng {name}\n",
-            number_lines("v %.8f %.8f %.11f", mesh.points.reshape(-1, 3)),
-            number_lines("vn %.9f %.9f %.9f", mesh.normals.reshape(-1, 3)),
-            number_lines("f %d//%d %d//%d %d//%d", np.repeat(mesh.triangles + 1, 2, axis=1)),
+            number_lines("v %.8f %.8f %.11f", points),
+            number_lines("vn %.9f %.9f %.9f", normals),
+            number_lines("f %d//%d %d//%d %d//%d", np.repeat(triangles + 1, 2, axis=1)),
         ]
         write_text(folder / f"{name}.obj", "".join(parts))
     write_placements(folder / "placements.csv", placements, degrees=True)
 
 
-def scene_text(
-    placements: list[Placement], facet_size_m: Array, target_size_m: Array, sun: Array, settings: FluxSettings
-) -> str:
-    """A .tnhpp scene of the nodes `heliostat` and `target`, and of the facets whose parent is the heliostat."""
+def scene_text(placements: list[Placement], sizes_m: Mapping[str, Array], sun: Array, settings: FluxSettings) -> str:
+    """A .tnhpp scene of the nodes `heliostat` and `target`, and of the facets whose parent is the heliostat.
+
+    `sizes_m` are of a centred rectangle round each node. A mesh needs one, though its own edge is its outline.
+    """
     # The program's mirror has no specularity. A slope error of half the size spreads the beam as much.
     slope = 1e-3 * settings.specularity_mrad / 2
     mirror = f"MaterialSpecular {{ reflectivity {settings.reflectivity:g} distribution Gaussian slope {slope:g} }}"
     nodes = {place.node: place for place in placements}
     facets = [
-        _placed(place, _shape(f'ShapeMesh {{ file "{place.node}.obj" }}', facet_size_m, mirror))
+        _placed(place, _shape(f'ShapeMesh {{ file "{place.node}.obj" }}', sizes_m[place.node], mirror))
         for place in placements
         if place.parent == "heliostat"
     ]
-    target = _shape("ShapePlanar { }", target_size_m, "MaterialAbsorber { }")
+    target = _shape("ShapePlanar { }", sizes_m["target"], "MaterialAbsorber { }")
     azimuth, elevation = azimuth_elevation_deg(sun)
     light = _node(
         "sun SunKit",

@@ -32,6 +32,11 @@ def facet_name(number: int) -> str:
     return f"facet_{number:02d}"
 
 
+def piece_names(number: int, pieces: int) -> list[str]:
+    """Of the files of a facet that had to be split."""
+    return [facet_name(number) + (f"_{piece}" if pieces > 1 else "") for piece in range(1, pieces + 1)]
+
+
 def facet_placements(measurement: Measurement) -> list[Placement]:
     centres, frames = measurement.facet_centres_m, shortest_rotation(measurement.canting_normals)
     seen = np.flatnonzero(measurement.seen).tolist()

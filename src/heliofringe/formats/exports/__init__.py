@@ -1,0 +1,1 @@
+"""Measured facets for other programs: meshes, point clouds and their places."""
