@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the one for a file that cannot be written."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +16,17 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return ": ".join(str(part) for part in (self.file, self.place, self.cause) if part)
+
+
+class WriteError(OSError):
+    """The disk is full, or has failed."""
+
+    @classmethod
+    def of(cls, file: str | PathLike[str], error: OSError) -> "WriteError":
+        return cls(error.errno, error.strerror or str(error), str(file))
+
+    def __str__(self) -> str:
+        return f"{self.filename}: cannot be written: {self.strerror}"
 
 
 @contextmanager

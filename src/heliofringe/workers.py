@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
@@ -53,7 +54,7 @@ class Workers:
         pool = ThreadPoolExecutor(self.threads)
         try:
             for item in items:
-                pending.append(pool.submit(work, item))
+                pending.append(pool.submit(copy_context().run, work, item))  # with the job's journal
                 if len(pending) >= self.threads + self.spare:
                     yield pending.popleft().result()
             while pending:

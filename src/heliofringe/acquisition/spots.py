@@ -53,6 +53,6 @@ def photograph_spot(
         entry["target_corners_px"] = tables.spots.target_corners_px
     # Appended as text, so that whatever the operator has written there stays.
     path = out / FILE_NAME
-    earlier = read_text(path) if path.exists() else dump_toml({"format": spots_toml.FORMAT})
+    earlier = read_text(path, as_input=False) if path.exists() else dump_toml({"format": spots_toml.FORMAT})
     write_text(path, earlier.rstrip("\n") + "\n" + dump_toml({"spots": [entry]}))
     return path

@@ -27,7 +27,12 @@ from heliofringe.cli import (
     study_heliostat,
     trace,
 )
+from heliofringe.cli.running import as_command
 from heliofringe.errors import InputError
+
+# They read no text, but for `batch`, whose captures are read by other processes.
+_WITHOUT_ENCODING = {"demo", "init", "export", "flux", "difference", "batch", "board", "lens", "sofast"}
+_WITHOUT_ENCODING |= {"spfs", "sensitivity", "cpc", "tube", "limits", "temperature", "errors"}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -49,8 +54,9 @@ def _root(
 
 def _add(group: typer.Typer, *commands: Callable[..., None]) -> None:
     for command in commands:
+        run = as_command(command, reads_text=command.__name__ not in _WITHOUT_ENCODING)
         # Without `short_help`, the list of commands cuts a long line off.
-        group.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+        group.command(short_help=(command.__doc__ or "").partition("\n")[0])(run)
 
 
 def _group(name: str, purpose: str) -> typer.Typer:

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
+from heliofringe.errors import InputError
+
 Length = Annotated[float | None, Option(show_default=False)]
 
 
@@ -20,6 +22,10 @@ def cpc(
     from heliofringe import design
     from heliofringe.formats.tables import write_csv
 
+    sizes = (acceptance_deg, exit_half_width_m, entry_half_width_m, length_m, focal_length_m)
+    if sum(size is not None for size in sizes) != 2:
+        flags = "--acceptance-deg, --exit-half-width-m, --entry-half-width-m, --length-m and --focal-length-m"
+        raise InputError(f"give exactly two of {flags}")
     whole = design.cpc(
         acceptance=None if acceptance_deg is None else radians(acceptance_deg),
         exit_half_width=exit_half_width_m,

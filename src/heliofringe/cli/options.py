@@ -8,6 +8,14 @@ from typer import Argument, Option
 MeasurementFile = Annotated[Path, Argument(metavar="MEASUREMENT.h5", help="Written by `measure`.")]
 OutFolder = Annotated[Path, Option("--out", "-o", help="Folder for the results.")]
 Threads = Annotated[int | None, Option(min=1, help="Most threads to use.", show_default="every core")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Of text files that are not UTF-8, such as cp1250.", show_default="cp1252")
+]
+Epsg = Annotated[int | None, Option(metavar="CODE", help="The map grid of the positions, such as 32630 for UTM 30N.")]
+ReceiverWgs84 = Annotated[
+    tuple[float, float, float] | None,
+    Option(metavar="LAT LON H", help="The receiver's centre as latitude, longitude and height."),
+]
 Report = Annotated[bool, Option(help="Write report.html.")]
 Sampling = Annotated[Literal["mean", "point"], Option(help="Cell means, or values at the cells' centres.")]
 StoredSpfs = Annotated[int, Option(help="Samples per facet side to store: a multiple of 48.")]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from heliofringe.formats.journal import Journal, open_journal
 from heliofringe.workers import COMPILING, Progress
 
 
@@ -35,7 +36,15 @@ def progress_bars() -> Iterator[Progress]:
         yield show
 
 
-def conclude(verdict: Iterable[str], warnings: Iterable[str], written: Path) -> None:
-    for warning in warnings:
+def tell_warnings(warnings: Iterable[str] = ()) -> None:
+    """With whatever the readers and writers have said, and the user has not yet been told."""
+    untold, warnings = open_journal() or Journal(), list(warnings)
+    for warning in [*(each for each in untold.messages if each not in warnings), *warnings]:
         print(f"warning: {warning}", file=sys.stderr)
+    untold.warnings.clear()
+    untold.notices.clear()
+
+
+def conclude(verdict: Iterable[str], warnings: Iterable[str], written: Path) -> None:
+    tell_warnings(warnings)
     print(*verdict, f"Wrote {written}", sep="\n")

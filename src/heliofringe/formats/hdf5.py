@@ -1,15 +1,18 @@
-"""Reading HDF5 files, with errors that name the dataset."""
+"""Reading HDF5 files, with errors that name the dataset; and writing them so that a full disk does no harm."""
 
+import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
+from heliofringe.formats.files import atomic
+from heliofringe.formats.journal import note_read
 
 _MOST_BYTES = 2**32
 
@@ -18,11 +21,58 @@ _MOST_BYTES = 2**32
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     if not path.is_file():
         raise InputError("is a folder, not an HDF5 file" if path.is_dir() else "no such file", file=path)
+    note_read(path)
     try:
         with h5py.File(path, "r") as file, blame(path):
             yield file
     except (OSError, KeyError, RuntimeError):
         raise InputError("is truncated, damaged, or not an HDF5 file", file=path) from None
+
+
+class _Unfailing:
+    """A file for HDF5, which crashes the process once a write has failed. This one goes on in memory instead."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, data: memoryview) -> int:
+        rest = memoryview(data).cast("B")
+        while rest:
+            try:
+                rest = rest[self._file.write(rest) :]
+            except OSError as error:
+                self._give_up(error)
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int) -> int:
+        try:
+            self._file.truncate(size)
+        except OSError as error:
+            self._give_up(error)
+        return size
+
+    def _give_up(self, error: OSError) -> None:
+        place, copy = self._file.tell(), io.BytesIO()
+        with suppress(OSError):
+            self._file.seek(0)
+            copy.write(self._file.read())
+        copy.seek(place)
+        self._file, self.failure = copy, error
+
+
+@contextmanager
+def create_hdf5(path: Path) -> Iterator[h5py.File]:
+    """A new file, which replaces `path` once the block has ended well."""
+    with atomic(path) as temporary, temporary.open("r+b", buffering=0) as raw:
+        sink = _Unfailing(raw)
+        with h5py.File(sink, "w") as file:
+            yield file
+        if sink.failure is not None:
+            raise sink.failure
 
 
 def read_value(file: h5py.File, name: str) -> Any:

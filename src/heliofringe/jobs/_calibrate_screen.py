@@ -44,7 +44,7 @@ def calibrate_screen(
     mapped, diagnostic.png before raising `InputError`.
     """
     if outline_photo is not None and corners_px is not None:
-        raise InputError("give the corners by hand or an outline photo, not both")
+        raise InputError("give the corners by hand (--corners-px) or an outline photo (--outline-photo), not both")
     folder, out = read_screen_photos(Path(photos)), None if out is None else Path(out)
     size_m, shape = _target_size(folder, target_size_m), folder.recording.stored_shape
     camera = NO_LENS if lens is None else read_lens(Path(lens)).for_frames(shape)

@@ -10,7 +10,9 @@ import cv2
 from threadpoolctl import threadpool_limits
 
 from heliofringe.errors import InputError
-from heliofringe.formats.files import all_at_once, discard, write_text
+from heliofringe.formats.earlier_results import REPORT, SUMMARY, Maker, keep_others
+from heliofringe.formats.files import all_at_once, discard, pending, write_text
+from heliofringe.formats.journal import notify, with_reader_warnings
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.summaries import write_summary
 from heliofringe.measurement.result import Measurement
@@ -40,14 +42,22 @@ def as_measurement(source: Measurement | AnyPath) -> tuple[Measurement, Path | N
 
 @contextmanager
 def results(out: Path, command: str, summary: dict[str, Any], page: str | None) -> Iterator[None]:
-    """The files written in the block, the page and the summary replace an earlier run's together, or not at all."""
+    """The files written in the block, the page and the summary replace an earlier run's together, or not at all.
+
+    Those of another command, or for another `summary["heliostat"]`, are kept under other names.
+    """
     with all_at_once():
         yield
+        files = sorted(name for name, is_written in pending(out).items() if is_written)
         if page is None:
-            discard(out / "report.html")  # it would describe an earlier run
+            discard(out / REPORT)  # it would describe an earlier run
         else:
-            write_text(out / "report.html", page)
-        write_summary(out / "summary.json", command, summary)
+            write_text(out / REPORT, page)
+        kept = keep_others(out, Maker.of(command, summary))
+        warnings = with_reader_warnings(summary.get("warnings", ()))
+        write_summary(out / SUMMARY, command, {**summary, "warnings": [*warnings, *kept], "files": files})
+    for sentence in kept:
+        notify(sentence)
 
 
 def write_findings(out: Path, command: str, summary: dict[str, Any], page: str | None) -> None:

@@ -20,7 +20,7 @@ def placed_sun(
 ) -> tuple[datetime | None, Array]:
     """The time, if one was given, and the sun's direction."""
     if (time is None) == (direction is None):
-        raise InputError("give either a time or the sun's direction", place="time")
+        raise InputError("give either a time (--time) or the sun's direction (--sun-direction)")
     with blame(place="time"):
         time = None if time is None else parse_time(time)
     with blame(source, "time"):
@@ -33,7 +33,8 @@ def sun_for(measurement: Measurement, time: datetime | None, direction: Sequence
             raise InputError("must be east, north and up towards a sun above the horizon", place="sun direction")
         return unit(direction)
     if measurement.site is None:
-        raise InputError("the capture had no [site], so a time does not place the sun; give the sun's direction")
+        cause = "the capture had no [site], so a time does not place the sun; give the sun's direction"
+        raise InputError(f"{cause} (--sun-direction, or `sun_direction` in a file)")
     assert time is not None
     return sun_at(measurement.site, time)
 
