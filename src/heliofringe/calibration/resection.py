@@ -35,6 +35,8 @@ class Resection:
     used: Array  # (n,) False for a blunder
     scatter: float  # of the used points, over what their stated uncertainties predict
     warnings: list[str]
+    position_wgs84: Array | None = None  # latitude, longitude and height, if the points were given on the globe
+    epsg: int | None = None  # the map grid of the points and of `position_m`
 
     @property
     def uncertainty_m(self) -> float:

@@ -87,10 +87,11 @@ def position(
     survey: Annotated[Path, Argument(metavar="SURVEY.csv", help="Surveyed points, and the pixels that show them.")],
     out: options.OutFolder,
     lens: Annotated[Path, Option(help="The camera's lens file.")],
+    epsg: options.Epsg = None,
     report: options.Report = True,
 ) -> None:
     """Find the camera's position from surveyed points."""
     from heliofringe.report.calibration_verdicts import position_verdict
 
-    resection = jobs.calibrate_position(survey, out, lens=lens, report=report)
+    resection = jobs.calibrate_position(survey, out, lens=lens, epsg=epsg, report=report)
     conclude(position_verdict(resection), resection.warnings, out / "position.toml")

@@ -67,8 +67,13 @@ def screen_tables(calibration: ScreenCalibration) -> Tables:
 
 
 def position_tables(resection: Resection) -> Tables:
+    """The position is given as the survey's points were."""
+    camera = {"position_m": _rounded(resection.position_m, 5)}
+    if resection.position_wgs84 is not None and resection.epsg is None:
+        latitude, longitude, height = resection.position_wgs84
+        camera = {"position_wgs84": [_rounded(latitude, 10), _rounded(longitude, 10), _rounded(height, 5)]}
     return {
-        "camera": {"position_m": _rounded(resection.position_m, 5)},
+        "camera": camera,
         "survey": {"camera_uncertainty_m": _rounded(resection.uncertainty_m, 5)},
         "quality": {
             "position_uncertainty_m": _rounded(np.sqrt(np.diag(resection.covariance)), 5),
@@ -76,6 +81,7 @@ def position_tables(resection: Resection) -> Tables:
             "scatter": _rounded(resection.scatter, 2),
             "points": int(resection.used.sum()),
             "blunders": resection.blunders,
+            **({} if resection.epsg is None else {"epsg": resection.epsg}),
         },
     }
 

@@ -8,28 +8,16 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.csv_reading import CsvTable, read_csv
 
-# The patterns of the centre's and the normal's columns: ours, Sandia's centroids, and Sandia's prescriptions.
-_NAMINGS = (("{}_m", "n{}"), ("{}", "n{}"), ("face_up_facet_origin_{}_m", "face_up_surface_normal_{}"))
-_NUMBERS = ("facet", "facet_id", "facet_index")
+_CENTRE, _NORMAL = ["x_m", "y_m", "z_m"], ["nx", "ny", "nz"]
 
 
 def read_facets(path: Path) -> tuple[Array, Array | None]:
     """(facet, 3) centres and normals, in the order of the facets' numbers if the table has them."""
-    refusals = []
-    for centre, normal in _NAMINGS:
-        centres, normals = ([pattern.format(axis) for axis in "xyz"] for pattern in (centre, normal))
-        try:
-            table = read_csv(path, centres, [*normals, *_NUMBERS])
-        except InputError as error:
-            if "there is no column" not in error.cause:
-                raise
-            refusals.append(error)
-            continue
-        order, given = _order(table), [name in table for name in normals]
-        if any(given) and not all(given):
-            raise InputError(f"there is no column `{normals[given.index(False)]}`", file=path)
-        return _vectors(table, centres)[order], _vectors(table, normals)[order] if all(given) else None
-    raise refusals[0]
+    table = read_csv(path, _CENTRE, [*_NORMAL, "facet"])
+    order, given = _order(table), [name in table for name in _NORMAL]
+    if any(given) and not all(given):
+        raise InputError(f"there is no column `{_NORMAL[given.index(False)]}`", file=path)
+    return _vectors(table, _CENTRE)[order], _vectors(table, _NORMAL)[order] if all(given) else None
 
 
 def _vectors(table: CsvTable, names: list[str]) -> Array:
@@ -37,12 +25,11 @@ def _vectors(table: CsvTable, names: list[str]) -> Array:
 
 
 def _order(table: CsvTable) -> Array:
-    name = next((name for name in _NUMBERS if name in table), None)
-    if name is None:
+    if "facet" not in table:
         return np.arange(len(table))
-    numbers = table.numbers(name)
+    numbers = table.numbers("facet")
     order = np.argsort(numbers, kind="stable")
     wrong = np.flatnonzero(numbers[order] - np.arange(len(table)) != (numbers.min() != 0))
     if len(wrong):
-        raise table.error(order[wrong[0]], name, f"the facets must be numbered from 1 to {len(table)}, each once")
+        raise table.error(order[wrong[0]], "facet", f"the facets must be numbered from 1 to {len(table)}, each once")
     return order

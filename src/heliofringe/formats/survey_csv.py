@@ -10,19 +10,25 @@ from heliofringe.errors import InputError
 from heliofringe.formats.calibration_results import LensFile
 from heliofringe.formats.csv_reading import read_csv
 from heliofringe.formats.files import folded
+from heliofringe.formats.surveys.frames import SiteFrame
+from heliofringe.formats.surveys.in_tables import GRID_COLUMN, IN_DEGREES, IN_METRES, TablePositions
 
-_SITE, _PIXEL = ("east_m", "north_m", "up_m"), ("x_px", "y_px")
+_PIXEL = ("x_px", "y_px")
 _UNCERTAINTIES = {"uncertainty_m": (0.01, 0.0, 1.0), "uncertainty_px": (0.5, 0.01, 50.0)}  # default, least, most
 _MOST_ROWS, _MOST_PHOTOS = 300, 30
 
 
-def read_survey(path: Path, camera: LensFile) -> Sightings:
-    table = read_csv(path, ["name", *_SITE, *_PIXEL], ["photo", "distance_m", *_UNCERTAINTIES])
+def read_survey(path: Path, camera: LensFile, epsg: int | None = None) -> tuple[Sightings, SiteFrame]:
+    """Points in a map grid or in degrees are brought into a frame whose origin is among them."""
+    optional = ["photo", "distance_m", GRID_COLUMN, *_UNCERTAINTIES]
+    table = read_csv(path, ["name", *_PIXEL], optional, one_of=(IN_METRES, IN_DEGREES))
     names, photo_names = table.texts("name"), table.texts("photo")
     labels, photos = np.unique([folded(name) for name in photo_names], return_inverse=True)
     if len(table) > _MOST_ROWS or len(labels) > _MOST_PHOTOS:
         raise InputError(f"the limits are {_MOST_ROWS} rows and {_MOST_PHOTOS} photos", file=path)
-    points, pixels = (np.column_stack([table.numbers(name) for name in columns]) for columns in (_SITE, _PIXEL))
+    positions = TablePositions.of(table, epsg)
+    frame = positions.own_frame()
+    points, pixels = positions.in_frame(frame), np.column_stack([table.numbers(name) for name in _PIXEL])
     stds = [table.numbers(name, default) for name, (default, _, _) in _UNCERTAINTIES.items()]
     ranges = table.numbers("distance_m", np.nan)
     middle = np.median(points, axis=0)
@@ -43,11 +49,12 @@ def read_survey(path: Path, camera: LensFile) -> Sightings:
         if ranges[row] < 0.1 or ranges[row] > 3000:
             raise table.error(row, "distance_m", f"{ranges[row]:g} is no distance from the camera in metres")
         if (apart := np.abs(points[row] - middle)).max() > 3000:
-            raise table.error(row, _SITE[apart.argmax()], "is kilometres from the other points; is it in metres?")
+            columns = (IN_DEGREES[1], IN_DEGREES[0], IN_DEGREES[2]) if positions.is_geodetic else IN_METRES
+            raise table.error(row, columns[apart.argmax()], "is kilometres from the other points; is it in metres?")
         size = 2.5 * camera.lens.principal_px if camera.size_px is None else camera.size_px
         outside = (pixels[row] < -0.5) | (pixels[row] > size)
         if outside.any() or not inverts(camera.lens, pixels[row]):
             raise table.error(row, _PIXEL[outside.argmax()], f"lies outside the frame of {camera.path.name}")
     if len(labels) > 1:
         names = [f"{name} in {photo}" for name, photo in zip(names, photo_names, strict=True)]
-    return Sightings(names, photos, points, pixels, stds[0], stds[1], ranges)
+    return Sightings(names, photos, points, pixels, stds[0], stds[1], ranges), frame

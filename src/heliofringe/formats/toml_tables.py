@@ -14,6 +14,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, Valid
 
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import read_text
+from heliofringe.formats.surveys.frames import SiteFrame
+from heliofringe.formats.surveys.in_toml import in_site_frame
 from heliofringe.formats.toml_errors import describe, describe_syntax, place_of
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.homography import turning_sense
@@ -106,6 +108,7 @@ class TomlSource:
     path: Path | None = None
     text: str = ""
     origins: Mapping[tuple[str, str], Path] = field(default_factory=dict)  # of keys merged in from other files
+    frame: SiteFrame | None = None  # once the positions have been brought into it
 
     @classmethod
     def read(cls, path: Path) -> "TomlSource":
@@ -124,10 +127,25 @@ class TomlSource:
         if required and version not in range(1, newest_format + 1):
             raise InputError(f"the file must begin with `format = {newest_format}`", file=self.path, place="format")
 
+    def placed(self, frame: SiteFrame | None = None) -> "TomlSource":
+        """With every position in the site frame: that of its own [site], or `frame` for a file that has none."""
+        if self.frame is not None:
+            return self
+        data, frame = in_site_frame(self.data, self.path, frame)
+        return replace(self, data=data, frame=frame)
+
+    @property
+    def site_frame(self) -> SiteFrame:
+        return self.placed().frame or SiteFrame()
+
     def validated(self, document: type[Document], newest_format: int) -> Document:
+        """With its positions in the site frame, however they were given."""
         self.check_format(newest_format)
+        data = self.placed().data
+        if "site" not in document.model_fields and (data is not self.data or self.frame is not None):
+            data = {key: value for key, value in data.items() if key != "site"}  # it served to place the others
         try:
-            return document.model_validate(self.data)
+            return document.model_validate(data)
         except ValidationError as failure:
             # A misspelt key also shows as a missing one; the misspelling is the better clue.
             problem = min(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")

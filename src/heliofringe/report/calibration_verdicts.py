@@ -22,9 +22,12 @@ def screen_verdict(calibration: ScreenCalibration) -> list[str]:
 
 
 def position_verdict(resection: Resection) -> list[str]:
-    east, north, up = resection.position_m
+    place = "east {:.3f}, north {:.3f}, up {:.3f} m".format(*resection.position_m)
+    if resection.epsg is not None:
+        place += f" in EPSG:{resection.epsg}"
+    elif resection.position_wgs84 is not None:
+        place = "latitude {:.8f}°, longitude {:.8f}°, height {:.3f} m".format(*resection.position_wgs84)
     return [
-        f"The camera is at east {east:.3f}, north {north:.3f}, up {up:.3f} m, to {1e3 * resection.uncertainty_m:.0f} "
-        f"mm along its worst direction. {resection.used.sum()} of {len(resection.used)} points fit, to "
-        f"{resection.rms_px:.2f} px RMS."
+        f"The camera is at {place}, to {1e3 * resection.uncertainty_m:.0f} mm along its worst direction. "
+        f"{resection.used.sum()} of {len(resection.used)} points fit, to {resection.rms_px:.2f} px RMS."
     ]

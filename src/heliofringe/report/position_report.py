@@ -18,10 +18,12 @@ def position_findings(resection: Resection) -> Findings:
             resection.sightings.names, resection.residuals_px, resection.residuals_m, resection.used, strict=True
         )
     ]
+    is_relative = resection.position_wgs84 is not None and resection.epsg is None
+    origin = " from the points' middle" if is_relative else ""
     return Findings(
         position_verdict(resection),
         [
-            (f"{value:.3f} ± {std:.3f} m", axis)
+            (f"{value:.3f} ± {std:.3f} m", axis + origin)
             for value, std, axis in zip(resection.position_m, stds, ("east", "north", "up"), strict=True)
         ],
         resection.warnings,

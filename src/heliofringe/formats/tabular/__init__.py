@@ -1,0 +1,1 @@
+"""What `csv_reading` needs besides CSV: workbooks, and the usual names of columns."""
