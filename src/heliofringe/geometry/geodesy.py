@@ -30,7 +30,7 @@ def east_north_up(positions: ArrayLike, origin: Site) -> Array:
 def geodetic(points_m: ArrayLike, origin: Site) -> Array:
     """The inverse of `east_north_up`."""
     east, north, up = np.moveaxis(np.asarray(points_m, dtype=float), -1, 0)
-    longitude, latitude, height = _topocentric(origin).transform(east, north, up, direction="INVERSE")
+    longitude, latitude, height = _topocentric(origin).transform(east, north, zz=up, direction="INVERSE")
     return np.stack([latitude, longitude, height], axis=-1)
 
 
@@ -75,7 +75,7 @@ class MapGrid:
         rough = np.array(convert(longitude, latitude, direction="INVERSE"))
         # A datum shift and its inverse disagree by millimetres, since neither knows the height.
         with np.errstate(invalid="ignore"):
-            east, north = 2 * rough - convert(*convert(*rough), direction="INVERSE")
+            east, north = 2 * rough - convert(*convert(rough[0], rough[1]), direction="INVERSE")
         return np.stack([east * self.unit_m, north * self.unit_m, height], axis=-1)
 
     def axes_at(self, site: Site) -> Array:

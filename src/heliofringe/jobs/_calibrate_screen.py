@@ -93,6 +93,7 @@ def _target_size(folder: ScreenFolder, given: Sequence[float] | None) -> Array:
 
 def _checked_corners(given: Sequence[Sequence[float]] | Array, folder: ScreenFolder, place: str) -> Array:
     corners, frame = np.array(given, float), np.array(folder.recording.stored_shape[::-1])
+    corners = folder.recording.stored_corners(corners) if corners.shape == (4, 2) else corners
     if corners.shape != (4, 2) or not np.all(np.abs(corners / frame - 0.5) < 1):
         raise InputError("needs four corners (x, y) in or near the photos of {} × {} px".format(*frame), place=place)
     if turning_sense(folder.orientation.vectors(corners)) != 1:

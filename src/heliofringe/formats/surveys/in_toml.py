@@ -51,7 +51,7 @@ class _Position:
 def in_site_frame(data: Tables, path: Path | None, given: SiteFrame | None) -> tuple[Tables, SiteFrame]:
     """The tables with `_m` keys in the site frame alone, and that frame. A `given` one replaces the file's [site]."""
     with _at(("site", "epsg"), path):
-        grid = _grid(data.get("site")) or (given and given.grid)
+        grid = _grid(data.get("site")) or (None if given is None else given.grid)
     positions = _positions(data, path)
     metres = [position for position in positions if not position.is_geodetic]
     origin = _stated_origin(data.get("site")) if given is None or given.origin is None else given.origin
