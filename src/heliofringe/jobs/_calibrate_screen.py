@@ -45,7 +45,7 @@ def calibrate_screen(
     """
     if outline_photo is not None and corners_px is not None:
         raise InputError("give the corners by hand (--corners-px) or an outline photo (--outline-photo), not both")
-    folder, out = read_screen_photos(Path(photos)), None if out is None else Path(out)
+    folder, out = read_screen_photos(Path(photos), corners_px), None if out is None else Path(out)
     size_m, shape = _target_size(folder, target_size_m), folder.recording.stored_shape
     camera = NO_LENS if lens is None else read_lens(Path(lens)).for_frames(shape)
     given = None if corners_px is None else _checked_corners(corners_px, folder, "corners_px")
