@@ -24,13 +24,13 @@ HELIOSTAT = {"id": "H1", "centre_m": [6, 55, -14]}
 TWO_POSES = {**HELIOSTAT, "looks_m": [[-0.5, 0.3], [0.5, -0.3]]}
 
 
-def write_files(folder, heliostats=(HELIOSTAT,), calibrations=(), **changes):
-    """`changes` are merged into the profile's tables, where None removes a key."""
+def write_files(folder, heliostats=(HELIOSTAT,), calibrations=(), plan=None, **changes):
+    """`changes` are merged into the profile's tables, where None removes a key; and `plan` into the plan."""
     merged = {name: {**TABLES.get(name, {}), **changes.get(name, {})} for name in {**TABLES, **changes}}
     tables = {name: {key: value for key, value in table.items() if value is not None} for name, table in merged.items()}
     documents = {
         "rig.toml": {"format": 1, "calibrations": list(calibrations), **tables},
-        "plan.toml": {"format": 1, "design": DESIGN, "heliostats": list(heliostats)},
+        "plan.toml": {"format": 1, "design": DESIGN, "heliostats": list(heliostats), **(plan or {})},
     }
     for name, document in documents.items():
         (folder / name).write_text(dump_toml(document), encoding="utf-8")
@@ -39,7 +39,7 @@ def write_files(folder, heliostats=(HELIOSTAT,), calibrations=(), **changes):
 
 def planned(rig_file, plan_file):
     rig = read_rig(rig_file)
-    return rig, plan_heliostat(read_plan(plan_file, rig)[0], rig)
+    return rig, plan_heliostat(read_plan(plan_file, rig).entries[0], rig)
 
 
 def virtual_station(folder, **changes):

@@ -3,7 +3,7 @@
 import json
 import sys
 import tomllib
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import combinations
 
 import numpy as np
@@ -15,12 +15,13 @@ from support import ROOT, edit
 
 from heliofringe import jobs
 from heliofringe.acquisition.devices import WallClock
-from heliofringe.acquisition.movers import NotMoved, Operator, SiteCommand
+from heliofringe.acquisition.movers import Operator, Order, SiteCommand
 from heliofringe.acquisition.planning import fewest_covering, plan_heliostat
 from heliofringe.errors import InputError
+from heliofringe.formats.night_keys import MoverTable
 from heliofringe.formats.plan_toml import plan_from
 from heliofringe.formats.response_toml import read_response
-from heliofringe.formats.rig_toml import MoverTable, rig_from
+from heliofringe.formats.rig_toml import rig_from
 from heliofringe.formats.toml_tables import TomlSource
 from heliofringe.formats.unfinished_json import read_unfinished
 from heliofringe.fringes.temporal import is_absolute
@@ -80,7 +81,7 @@ def test_the_examples_are_planned(tmp_path, cli):
     assert cli("rig", "plan", EXAMPLES / "rig.toml", EXAMPLES / "plan.toml", "-o", tmp_path / "plan.csv") == (0, "")
     header, *rows = (line.split(",") for line in (tmp_path / "plan.csv").read_text().splitlines())
     assert {row[0] for row in rows} == {"A1", "A2", "A3"}
-    assert all(float(row[header.index("coverage")]) > 0.98 and not row[-1] for row in rows)
+    assert all(float(row[header.index("coverage")]) > 0.98 and not row[header.index("warnings")] for row in rows)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +122,7 @@ def test_any_value_in_the_files_gives_a_plan_or_a_message(data):
     table[data.draw(st.sampled_from([*table, "command"]))] = data.draw(_VALUES)
     with suppress(InputError):
         setup = rig_from(TomlSource(rig), EXAMPLES / "rig.toml")
-        assert 0 <= plan_heliostat(plan_from(TomlSource(plan), setup)[-1], setup).coverage <= 1
+        assert 0 <= plan_heliostat(plan_from(TomlSource(plan), setup).entries[-1], setup).coverage <= 1
 
 
 def test_stored_files_of_version_1_stay_readable_and_damaged_ones_are_named(tmp_path):
@@ -136,27 +137,26 @@ def test_stored_files_of_version_1_stay_readable_and_damaged_ones_are_named(tmp_
             read_unfinished(tmp_path)
 
 
-def site_command(folder, script, *words, **keys):
+def refusals(folder, plan, script, *words, **keys):
+    """Of a site's command that is told to turn the heliostat."""
     table = MoverTable(command=[sys.executable, "-S", "-c", script, *words], settle_s=0, **keys)
-    return SiteCommand(table, folder, WallClock())
+    with closing(SiteCommand(table, folder, WallClock())) as site:
+        return site.start([Order(plan, 0)])()
 
 
 def test_the_sites_command_gets_any_id_as_one_argument(tmp_path):
     name = "a b; echo $HOME `x` {pose} '\" > file"
     _, plan = planned(*write_files(tmp_path, [{**HELIOSTAT, "id": name}]))
     script = "import json, sys; json.dump(sys.argv[1:], open('got.json', 'w'))"
-    site_command(tmp_path, script, "{id}", "--pose={pose}").move(plan, 0)
+    assert refusals(tmp_path, plan, script, "{id}", "--pose={pose}") == {}
     assert json.loads((tmp_path / "got.json").read_text()) == [name, "--pose=1"]
 
 
 def test_a_command_that_fails_hangs_or_is_absent_is_reported(tmp_path):
     _, plan = planned(*write_files(tmp_path, [{**HELIOSTAT, "id": "--all"}]))
-    with pytest.raises(NotMoved, match="status 1: drive fault"):
-        site_command(tmp_path, "raise SystemExit('drive fault')").move(plan, 0)
-    with pytest.raises(NotMoved, match=r"did not end within 0\.1 s"):
-        site_command(tmp_path, "import time; time.sleep(60)", timeout_s=0.1).move(plan, 0)
-    with pytest.raises(NotMoved, match="would take this id for an option"):
-        site_command(tmp_path, "pass", "{id}").move(plan, 0)
+    assert "status 1: drive fault" in refusals(tmp_path, plan, "raise SystemExit('drive fault')")["--all"]
+    assert "not end within 0.1 s" in refusals(tmp_path, plan, "import time; time.sleep(60)", timeout_s=0.1)["--all"]
+    assert "would take this id for an option" in refusals(tmp_path, plan, "pass", "{id}")["--all"]
     with pytest.raises(InputError, match="no program 'no-such-program'"):
         SiteCommand(MoverTable(command=["no-such-program"]), tmp_path, WallClock())
 
@@ -166,4 +166,4 @@ def test_prompts_that_nobody_can_answer_end_the_run(tmp_path):
         raise EOFError
 
     with pytest.raises(InputError, match="run this in a terminal"):
-        Operator(closed, print, print).move(planned(*write_files(tmp_path))[1], 0)
+        Operator(closed, print, print).start([Order(planned(*write_files(tmp_path))[1], 0)])()

@@ -105,7 +105,7 @@ def take(tmp_path):
         devices.set_exposure(0.25)
         devices.grab = lambda: (disturb(devices, plan, next(numbers)), grab())[1]
         (tmp_path / "take").mkdir()
-        return record_take(station, plan.fringes, tmp_path / "take", (plan, plan.poses[0]))
+        return record_take(station, plan.fringes, tmp_path / "take", [(plan, plan.poses[0])])
 
     return record
 

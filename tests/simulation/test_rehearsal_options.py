@@ -5,7 +5,7 @@ import pytest
 from acquisition.small_tower import HELIOSTAT, write_files
 from support import ROOT
 
-from heliofringe.acquisition.sequence import Outcome, Recorder
+from heliofringe.acquisition.sequence import GivenUp, Recorder
 from heliofringe.cli import main
 from heliofringe.simulation.troubles import TYPICAL
 
@@ -16,14 +16,14 @@ def rehearse(tmp_path, monkeypatch):
     files = write_files(tmp_path, [{**HELIOSTAT, "looks_m": [[-2.0, 1.0]]}], camera={"principal_px": [119.5, 89.5]})
     taken = {}
 
-    def record(self, plan, folder):
-        devices = self._mover
+    def record(self, draft, meanwhile):
+        devices, (plan,) = self.station.camera, draft.group.plans
         devices.turn(plan, plan.poses[0].normal)
         devices.show(np.rint(255 * plan.fringes.brightness(0, 1, 0, np.linspace(0, 1, 640)[None])).astype(np.uint8))
         devices.sleep(1.0)
         devices.set_exposure(0.2)
         taken.update(plan=plan, frames=np.array([devices.grab() for _ in range(6)], float))
-        return Outcome(plan.id, folder, True, "")
+        raise GivenUp("that will do")
 
     def run(*options, sample=False):
         words = [
@@ -38,7 +38,7 @@ def rehearse(tmp_path, monkeypatch):
         ]
         with pytest.raises(SystemExit) as stop:
             main([str(word) for word in words])
-        assert stop.value.code == 0
+        assert stop.value.code == 1
         return dict(taken)
 
     monkeypatch.setattr(Recorder, "record", record)

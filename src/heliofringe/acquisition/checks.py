@@ -1,15 +1,19 @@
 """Judge a pose as soon as it is recorded."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import cv2
 import numpy as np
 
+from heliofringe.acquisition.night.patches import cropped, lit_boxes
 from heliofringe.acquisition.planning import HeliostatPlan, PosePlan
 from heliofringe.acquisition.station import SATURATED
+from heliofringe.acquisition.storage import is_held
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.rig_toml import ChecksTable
+from heliofringe.formats.night_keys import ChecksTable
 from heliofringe.fringes.decoding import Decoded, decode
 from heliofringe.fringes.footage import Footage, read_footage
 from heliofringe.fringes.patterns import Fringes, Recording
@@ -19,6 +23,7 @@ from heliofringe.fringes.unwrapping import absolute_fractions
 _MOST_AT_BORDER = 0.05  # of a side of the frame, in lit pixels
 _MOST_CAMERA_SHIFT_PX = 0.25
 _GAPS_IN_WINDOW = 80  # a gap between facets is narrower than a fortieth of the lit part of the frame
+_PATCHES_TRIED = 3  # of a group; if these are all bad, the fault is one that all share
 
 
 @dataclass
@@ -50,14 +55,36 @@ class Take:
     witnesses: tuple[list[Array], list[Array]]  # by axis: the finest level's first frame, taken again at other times
 
 
-def judge(take: Take, limits: ChecksTable, aimed: tuple[HeliostatPlan, PosePlan] | None) -> Verdict:
-    """`aimed` is None for photos of the target itself."""
-    verdict = Verdict()
+Aimed: TypeAlias = tuple[HeliostatPlan, PosePlan]
+Judge: TypeAlias = Callable[[Take, ChecksTable, Sequence[Aimed]], Verdict]
+
+
+def judge(take: Take, limits: ChecksTable, aimed: Sequence[Aimed]) -> Verdict:
+    """`aimed` is empty for photos of the target itself.
+
+    A group's take is good if one of its largest mirrors is. That rules out the faults that would cost them all, and
+    the faults of one are not worth the others' time.
+    """
     try:
-        footage = read_footage(take.recording, take.fringes)
+        if len(aimed) < 2:
+            return _judge_one(take, limits, aimed[0] if aimed else None)
+        least_px = np.sqrt(min(pose.mirror_px or 0.0 for _, pose in aimed))
+        boxes = lit_boxes(take.recording.read(0, 0), least_px)[:_PATCHES_TRIED]
+        verdicts = []
+        for box, recording in zip(boxes, cropped(take.recording, take.fringes, boxes), strict=True):
+            along_x, along_y = ([frame[box] for frame in frames] for frames in take.witnesses)
+            verdicts.append(_judge_one(replace(take, recording=recording, witnesses=(along_x, along_y)), limits, None))
+            if not verdicts[-1].problems:
+                return verdicts[-1]
+        return verdicts[0]
     except InputError as error:
-        verdict.fail(error.cause, aim_again=True)
-        return verdict
+        if is_held(error):
+            raise
+        return Verdict(problems=[error.cause], aim_again=True)
+
+
+def _judge_one(take: Take, limits: ChecksTable, aimed: Aimed | None) -> Verdict:
+    verdict, footage = Verdict(), read_footage(take.recording, take.fringes)
     try:
         _judge_exposure(verdict, take, footage, limits)
         if verdict.problems:
@@ -67,6 +94,8 @@ def judge(take: Take, limits: ChecksTable, aimed: tuple[HeliostatPlan, PosePlan]
         decoded = decode(footage, take.full_scale, own)
         valid = absolute_fractions(decoded).valid & own
     except InputError as error:
+        if is_held(error):
+            raise
         verdict.fail(error.cause)
         return verdict
     verdict.problems += [warning.rstrip(".") for warning in decoded.warnings if "settled" in warning]

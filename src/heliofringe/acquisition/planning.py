@@ -1,6 +1,7 @@
 """How to turn each heliostat, and which fringes to show it."""
 
 from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +12,9 @@ from heliofringe.formats.plan_toml import Entry
 from heliofringe.formats.rig_toml import Rig
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import azimuth_elevation_deg, bisector, unit
-from heliofringe.geometry.grids import cell_centres
+from heliofringe.geometry.grids import cell_centres, corners
+from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.outline import Outline
 
 USUAL_PROJECTOR_PX = (1920, 1080)
 _POINTS_ACROSS = 40  # of the mirror
@@ -45,7 +48,7 @@ class HeliostatPlan:
     poses: tuple[PosePlan, ...]
     coverage: float  # share of the mirror that sees fringes in some pose
     fringes: Fringes
-    camera_direction: Array  # (3,) from the camera to the heliostat
+    camera_direction: Array  # (3,) from the camera to the heliostat, or to the middle of its group
     slope_per_image: Array  # (2,) turn of the mirror that moves its look across the whole projected image
     pixel_m: float | None  # a pixel's longer side on the mirror; None without a focal length
     warnings: tuple[str, ...]
@@ -53,6 +56,11 @@ class HeliostatPlan:
     @property
     def id(self) -> str:
         return self.entry.heliostat.id
+
+    @property
+    def facet_px(self) -> float | None:
+        """Along the shortest side of a facet."""
+        return None if self.pixel_m is None else float(self.entry.heliostat.facet_sizes_m.min() / self.pixel_m)
 
     def slope_noise(self, average: int) -> float:
         """Expected in one pixel."""
@@ -66,21 +74,29 @@ def plan_heliostat(entry: Entry, rig: Rig) -> HeliostatPlan:
         looks = _fewest_looks(view) if entry.looks_m is None else entry.looks_m
         if not view.lit(looks, 0.0).all():
             raise InputError("each must lie on the lit part of the target", place=f"{entry.place}, looks_m")
-    seen = np.array([view.seen(look, 0.0) for look in looks])
-    poses = tuple(view.pose(look, float(row.mean())) for look, row in zip(looks, seen, strict=True))
+    seen = view.seen(looks, 0.0)
+    poses = tuple(view.pose(look, view.share(row)) for look, row in zip(looks, seen, strict=True))
     cosine = min(float(pose.normal @ unit(view.to_camera)) for pose in poses)
     pixel_m = None if view.px_per_m is None else 1 / (view.px_per_m * cosine)
     plan = HeliostatPlan(
-        entry,
-        poses,
-        float(seen.any(axis=0).mean()),
-        _fringes(view, pixel_m),
-        -unit(view.to_camera),
-        view.image_m / (2 * view.range_m),
-        pixel_m,
-        (),
+        entry=entry,
+        poses=poses,
+        coverage=view.share(seen.max(axis=0)),
+        fringes=_fringes(view, pixel_m),
+        camera_direction=-unit(view.to_camera),
+        slope_per_image=view.image_m / (2 * view.range_m),
+        pixel_m=pixel_m,
+        warnings=(),
     )
     return replace(plan, warnings=tuple(_warnings(plan, view)))
+
+
+def facet_px_per_focal_px(entry: Entry, rig: Rig) -> float:
+    """The least angle that a facet's side takes, whichever part of the target the mirror shows."""
+    position, target = np.array(rig.camera.position_m), rig.target
+    normals = bisector(entry.centre_m, position, target.to_site(corners(target.size_m)))
+    line = position - entry.centre_m
+    return float(entry.heliostat.facet_sizes_m.min() * (normals @ line).min() / (line @ line))
 
 
 class _View:
@@ -96,12 +112,10 @@ class _View:
         self.margin_m = min(2 * self.range_m * entry.margin, _MOST_MARGIN * rig.target.size_m.min())
         left, right, top, bottom = rig.screen.at(np.array([[0, 0.5], [1, 0.5], [0.5, 0], [0.5, 1]]))
         self.image_m = np.linalg.norm([right - left, bottom - top], axis=1)
-        cells = cell_centres(
-            design.facet_size_m, -(-_POINTS_ACROSS // design.rows), -(-_POINTS_ACROSS // design.columns)
-        )
-        within = cells.reshape(-1, 2) @ np.eye(2, 3)
-        self._points = (design.facet_centres_m[:, None] + within).reshape(-1, 3)
-        self._normals = unit(design.design_normals[:, None] - design.design_curvature * within).reshape(-1, 3)
+        self._points, self._normals, self._areas = _design_surface(design)
+
+    def share(self, seen: Array) -> float:
+        return min(float(self._areas[seen].sum() / self._areas.sum()), 1.0)
 
     def normal(self, look: Array) -> Array:
         centre, mount, point = self.entry.centre_m, self.entry.heliostat.mount, self.rig.target.to_site(look)
@@ -110,21 +124,48 @@ class _View:
 
     def pose(self, look: Array, share: float) -> PosePlan:
         normal, design = self.normal(look), self.entry.heliostat
-        area_m2 = design.facet_count * design.facet_size_m.prod() * (normal @ unit(self.to_camera))
+        area_m2 = design.areas_m2.sum() * (normal @ unit(self.to_camera))
         return PosePlan(look, normal, share, None if self.px_per_m is None else float(area_m2 * self.px_per_m**2))
 
     def lit(self, coordinates: Array, margin_m: float) -> Array:
-        inside_image_m = (0.5 - np.abs(self.rig.screen.rough_fractions(coordinates) - 0.5)) * self.image_m
-        return np.minimum(self.rig.target.margin(coordinates), inside_image_m.min(axis=-1)) >= margin_m
+        lit = self.rig.target.margin(coordinates) >= margin_m
+        across, down = np.abs(self.rig.screen.rough_fractions(coordinates[lit]) - 0.5).T
+        lit[lit] = (across <= 0.5 - margin_m / self.image_m[0]) & (down <= 0.5 - margin_m / self.image_m[1])
+        return lit
 
-    def seen(self, look: Array, margin_m: float) -> Array:
-        """Which points of the mirror see fringes, and would if their looks moved by the margin."""
-        normal, mount = self.normal(look), self.entry.heliostat.mount
-        frame = mount.frame(normal)
-        points, normals = mount.origin(self.entry.centre_m, normal) + self._points @ frame.T, self._normals @ frame.T
-        arriving = unit(points - self.position)
-        leaving = arriving - 2 * np.sum(arriving * normals, axis=1, keepdims=True) * normals
-        return self.lit(self.rig.target.intersect(points, leaving), margin_m)
+    def seen(self, looks: Array, margin_m: float) -> Array:
+        """(look, point): which points of the mirror see fringes, and would if their looks moved by the margin."""
+        target, mount, normals = self.rig.target, self.entry.heliostat.mount, self.normal(looks)
+        frames = np.array([mount.frame(normal) for normal in normals])
+        origins = mount.origin(self.entry.centre_m, normals)
+        # In the heliostat frame, with the points along the last axis, which is what makes this quick.
+        points, facing = self._points.T.astype(np.float32), self._normals.T.astype(np.float32)
+        rays = points - np.einsum("li,lij->lj", self.position - origins, frames).astype(np.float32)[..., None]
+        rays -= 2 * np.sum(rays * facing, axis=1, keepdims=True) * facing
+        to_target = (target.frame.T @ frames).astype(np.float32)
+        start = to_target @ points + ((origins - target.centre_m) @ target.frame).astype(np.float32)[..., None]
+        heading = to_target @ rays
+        reach = start[:, 2:] / np.where(heading[:, 2:] < 0, -heading[:, 2:], np.float32(np.nan))
+        return self.lit(np.moveaxis(start[:, :2] + heading[:, :2] * reach, 1, 2), margin_m)
+
+
+def _design_surface(design: Heliostat) -> tuple[Array, Array, Array]:
+    """Points (n, 3) all over the glass and their normals, in the heliostat frame, and the area that each stands for."""
+    counts = np.ceil(_POINTS_ACROSS * design.facet_sizes_m / design.size_m - 1e-6).astype(int).tolist()
+    cells = [_cells(outline, *count) for outline, count in zip(design.outlines, counts, strict=True)]
+    sizes = np.array([len(each) for each in cells])
+    facet, within = np.repeat(np.arange(len(cells)), sizes), np.concatenate(cells) @ np.eye(2, 3)
+    from_centroid = within - np.array([outline.centroid_m for outline in design.outlines])[facet] @ np.eye(2, 3)
+    normals = unit(design.design_normals[facet] - design.design_curvatures[facet, None] * from_centroid)
+    return design.facet_centres_m[facet] + within, normals, (design.areas_m2 / sizes)[facet]
+
+
+@lru_cache(maxsize=256)
+def _cells(outline: Outline, columns: int, rows: int) -> Array:
+    """(n, 2) on the glass. An outline too thin for any gets its triangles' centres."""
+    xy = outline.cell_centres(rows, columns).reshape(-1, 2)
+    inside = outline.depth_m(xy) > 0
+    return xy[inside] if inside.any() else outline.triangles_m.mean(axis=1)
 
 
 def _fewest_looks(view: _View) -> Array:
@@ -136,11 +177,11 @@ def _fewest_looks(view: _View) -> Array:
     low, high = usable.min(axis=0), usable.max(axis=0)
     looks = np.stack(np.meshgrid(*np.linspace(low, high, _LOOKS_ACROSS).T), axis=-1).reshape(-1, 2).round(3) + 0.0
     looks = looks[view.lit(looks, view.margin_m)]
-    seen = np.array([view.seen(look, view.margin_m) for look in looks])
-    chosen = fewest_covering(
-        seen, view.entry.coverage, np.sum(((looks - (low + high) / 2) / view.image_m) ** 2, axis=1)
-    )
-    return looks[chosen]
+    costs = np.sum(((looks - (low + high) / 2) / view.image_m) ** 2, axis=1)
+    central = looks[[costs.argmin()]]
+    if view.seen(central, view.margin_m).mean() >= view.entry.coverage:  # the search could find no better
+        return central
+    return looks[fewest_covering(view.seen(looks, view.margin_m), view.entry.coverage, costs)]
 
 
 def fewest_covering(seen: Array, share: float, costs: Array) -> list[int]:
@@ -148,12 +189,14 @@ def fewest_covering(seen: Array, share: float, costs: Array) -> list[int]:
 
     Up to four rows, every combination is tried. Further ones are added one by one.
     """
-    kinds, counts = np.unique(seen[:, seen.any(axis=0)], axis=1, return_counts=True)
+    seen = seen[:, seen.any(axis=0)]
+    packed = np.ascontiguousarray(np.packbits(seen, axis=0).T)  # so that equal columns are found quickly
+    _, firsts, counts = np.unique(packed.view(f"V{packed.shape[1]}"), return_index=True, return_counts=True)
+    kinds = seen[:, firsts]
     unseen, allowed = ~kinds, (1 - share) * counts.sum() + 1e-3
-    groups = [np.array(list(combinations(range(len(seen)), size)), int) for size in range(3)]
     chosen: list[int] = []
     for size in range(1, min(4, len(seen)) + 1):
-        first, second = groups[size // 2], groups[size - size // 2]
+        first, second = _combinations(len(seen), size // 2), _combinations(len(seen), size - size // 2)
         missed = (unseen[first].all(axis=1) * counts).astype(np.float32) @ unseen[second].all(axis=1).T.astype(
             np.float32
         )
@@ -167,14 +210,19 @@ def fewest_covering(seen: Array, share: float, costs: Array) -> list[int]:
     return sorted(chosen)
 
 
+@cache
+def _combinations(count: int, size: int) -> Array:
+    return np.array(list(combinations(range(count), size)), int)
+
+
 def _fringes(view: _View, pixel_m: float | None) -> Fringes:
     """The finest fringes that camera and projector both resolve, and enough coarser ones to number them."""
     tables = view.rig.profile.tables
     finest = np.full(2, _UNPLANNED_FINEST)
     if pixel_m is not None:
         # How far the look moves on the target for each metre along a facet; focusing is not relied on.
-        curving = 2 * view.range_m * view.entry.heliostat.design_curvature
-        sweep = max(abs(1 + view.range_m / float(np.linalg.norm(view.to_camera)) - curving), 1.0)
+        curving = 2 * view.range_m * view.entry.heliostat.design_curvatures
+        sweep = max(np.abs(1 + view.range_m / float(np.linalg.norm(view.to_camera)) - curving).max(), 1.0)
         finest = np.clip(view.image_m / (_CAMERA_PX_PER_PERIOD * pixel_m * sweep), *_PERIOD_RANGE)
     finest = np.minimum(finest, np.array(tables.projector.size_px or USUAL_PROJECTOR_PX) / _PROJECTOR_PX_PER_PERIOD)
 
@@ -189,7 +237,7 @@ def _warnings(plan: HeliostatPlan, view: _View) -> list[str]:
     design, warnings = plan.entry.heliostat, []
     if plan.coverage < plan.entry.coverage - 0.01:
         warnings.append(f"only {plan.coverage:.0%} of the mirror will see the target; the rest is filled in")
-    if plan.pixel_m is not None and (across := design.facet_size_m.min() / plan.pixel_m) < _FEWEST_FACET_PX:
+    if (across := plan.facet_px) is not None and across < _FEWEST_FACET_PX:
         warnings.append(f"a facet is only {across:.0f} px across; use a longer lens")
     frame_px = frame_size_px(view.rig)
     if view.px_per_m is not None and frame_px is not None:

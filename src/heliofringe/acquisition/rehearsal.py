@@ -2,29 +2,30 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 
 from heliofringe.acquisition.devices import CameraSettings
-from heliofringe.acquisition.movers import instruction
+from heliofringe.acquisition.movers import Arrival, NotMoved, Order, camera_instruction, instruction
+from heliofringe.acquisition.night.field_view import face_up
+from heliofringe.acquisition.night.groups import Field
+from heliofringe.acquisition.night.timing import TimedDrives
 from heliofringe.acquisition.pixel_formats import FORMATS
 from heliofringe.acquisition.planning import USUAL_PROJECTOR_PX, HeliostatPlan, frame_size_px
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats import plan_toml, rig_toml
-from heliofringe.formats.plan_toml import Entry
+from heliofringe.formats.plan_toml import Entry, TimingTable
 from heliofringe.formats.rig_toml import Rig
-from heliofringe.formats.simulated import describe_night
-from heliofringe.formats.toml_tables import TomlSource
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
-from heliofringe.geometry.frames import roll_rotation, shortest_rotation, unit
-from heliofringe.simulation.layout import at_range
-from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat
-from heliofringe.simulation.night import framing_camera, sample_night
+from heliofringe.geometry.frames import angle_between, roll_rotation, shortest_rotation, unit
+from heliofringe.geometry.heliostat import Facet
+from heliofringe.geometry.outline import rectangle
+from heliofringe.simulation.mirror import VirtualHeliostat, random_heliostat, span_m
+from heliofringe.simulation.night import framing_camera
 from heliofringe.simulation.rig import Sensor
+from heliofringe.simulation.sight import Sight
 from heliofringe.simulation.surroundings import Surroundings
 from heliofringe.simulation.tower import VirtualTower
 from heliofringe.simulation.tower_face import TowerFace
@@ -35,6 +36,7 @@ _MOST_PIXELS = 30_000_000
 _FINELY_SAMPLED_PIXELS = 500_000  # larger frames get one ray for each pixel
 _POINTING_STD = 3e-4
 _ROLL = 0.015  # no camera is quite level
+_HEAD_ERROR = np.array([0.012, -0.008])  # of the frame's shorter side; about 0.2° with a field's usual lens
 _RANGES_M = (30.0, 1000.0)  # from the tower's foot to beyond the largest fields' last row
 _MOST_SWAY_MRAD = 10.0  # the look is moved linearly, which holds to about 1 % up to here
 _MOST_SHAKE_PX = 20.0  # more would shake the mirror out of the frame
@@ -57,16 +59,8 @@ def _within(value: float, lowest: float, highest: float, option: str) -> float:
     return value
 
 
-def sample_rig(range_m: float | None = None) -> tuple[Rig, list[Entry]]:
-    """The invented tower and heliostat of the packaged sample, or those with the heliostat at another range."""
-    night = replace(sample_night(), screen_photos=False)
-    if range_m is not None:
-        night = at_range(night, _within(range_m, *_RANGES_M, "--range-m"))
-    tables = describe_night(night)
-    profile = {"format": rig_toml.FORMAT, **{name: tables[name] for name in ("site", "target", "camera", "screen")}}
-    rig = rig_toml.rig_from(TomlSource(profile), Path("the sample rig"))
-    plan = {"format": plan_toml.FORMAT, "coverage": 1.0, "heliostats": [tables["heliostat"]]}
-    return rig, plan_toml.plan_from(TomlSource(plan), rig)
+def chosen_range(range_m: float | None) -> float | None:
+    return None if range_m is None else _within(range_m, *_RANGES_M, "--range-m")
 
 
 def virtual_mirror(plan: HeliostatPlan) -> VirtualHeliostat:
@@ -78,8 +72,25 @@ def _seed(plan: HeliostatPlan) -> int:
     return zlib.crc32(plan.id.encode())
 
 
+def _lying_face_up(entry: Entry, camera_position: Array) -> tuple[VirtualHeliostat, Array]:
+    """It shows the sky, so a plain sheet will do."""
+    sheet = replace(entry.heliostat, facets=(Facet(np.zeros(3), rectangle(span_m(entry.heliostat))),))
+    return random_heliostat(sheet, entry.centre_m, seed=0), face_up(unit(camera_position - entry.centre_m))
+
+
+@dataclass(frozen=True, eq=False)
+class _Turned:
+    """A heliostat that faces the tower."""
+
+    plan: HeliostatPlan
+    normal: Array
+
+
 class Rehearsal:
-    def __init__(self, rig: Rig, say: Callable[[str], None], troubles: Troubles = NO_TROUBLES) -> None:
+    def __init__(
+        self, rig: Rig, say: Callable[[str], None], troubles: Troubles = NO_TROUBLES, field: Field | None = None
+    ) -> None:
+        """With a `field`, moves take the time of its plan, and its idle heliostats hide what they would."""
         self._rig, self._say, self._began = rig, say, datetime.now().astimezone()
         device, projector = rig.profile.tables.device, rig.profile.tables.projector
         frame_px = frame_size_px(rig)
@@ -108,11 +119,19 @@ class Rehearsal:
         self.tower = VirtualTower(rig.screen, Sensor((height, width), bit_depth), np.random.default_rng(0), face)
         self.tower.full_exposure_s = device.exposure_s or min(self.tower.full_exposure_s, device.longest_exposure_s)
         self.tower.delay_s = min(self.tower.delay_s, projector.longest_delay_s / 2)
+        self._field, self._position = field, np.array(rig.camera.position_m)
+        timing = TimingTable() if field is None else field.plan.timing
+        self._drives = TimedDrives(timing, rig.profile.tables.mover, self)
+        self._turned: dict[str, _Turned] = {}
+        self._gone_at: dict[str, datetime] = {}  # until then, one that was released still faces the tower
+        self._aim = np.array([0.0, 0.0, 1.0])
+        self._shown: list[_Turned] | None = []  # what the tower's sight was traced for
 
     def set_exposure(self, seconds: float) -> None:
         self.settings = replace(self.settings, exposure_s=seconds)
 
     def grab(self) -> Array:
+        self._look()
         return self.tower.expose(self.settings.exposure_s or 0.0)
 
     def show(self, image: Array) -> None:
@@ -124,30 +143,74 @@ class Rehearsal:
     def sleep(self, seconds: float) -> None:
         self.tower.time_s += seconds
 
-    def move(self, plan: HeliostatPlan, pose: int) -> None:
-        self._say(f"  {instruction(plan, pose)}")
-        self.turn(plan, unit(plan.poses[pose].normal + self.tower.random.normal(0, _POINTING_STD, 3)))
+    def start(self, orders: Sequence[Order]) -> Arrival:
+        refusals, end = {}, self._drives.book(orders)
+        for order in orders:
+            self._say(f"  {instruction(order)}")
+            if order.pose is None:
+                self._gone_at[order.plan.id] = end
+                continue
+            try:
+                self.move(order.plan, order.pose)
+            except NotMoved as reason:
+                refusals[order.plan.id] = str(reason)
+        arrival = self._drives.arrival_at(end)
+        return lambda: arrival() | refusals
 
-    def release(self, plan: HeliostatPlan) -> None:
-        self._say(f"  Turn {plan.id} away from the target.")
+    def aim(self, direction: Array) -> None:
+        self._say(f"  {camera_instruction(direction)}")
+        self._aim, self._shown = direction, None
+        self._drives.aim(direction)
+
+    def move(self, plan: HeliostatPlan, pose: int) -> None:
+        self._gone_at.pop(plan.id, None)
+        normal = unit(plan.poses[pose].normal + self.tower.random.normal(0, _POINTING_STD, 3))
+        self._turned[plan.id] = _Turned(plan, normal)
 
     def turn(self, plan: HeliostatPlan, normal: Array) -> None:
-        mirror, sensor = virtual_mirror(plan), self.tower.sensor
-        field = Surroundings(
+        """At once and exactly, with the camera aimed as its plan says."""
+        self._turned[plan.id], self._aim = _Turned(plan, normal), plan.camera_direction
+        self._look()
+
+    def _look(self) -> None:
+        """Every heliostat that faces the tower shows, whether or not it is meant to."""
+        for name in [name for name, moment in self._gone_at.items() if moment <= self.now()]:
+            del self._gone_at[name]
+            self._turned.pop(name, None)
+        if (shown := self._in_view()) == self._shown:
+            return
+        self._shown, sensor = shown, self.tower.sensor
+        if not shown:
+            self.tower.look(Sight.dark(sensor.shape))
+            return
+        (mirror, normal), *others = ((virtual_mirror(each.plan), each.normal) for each in shown)
+        idle = {e.id: e for each in shown if self._field for e in self._field.hidden(each.plan.entry)[1]}
+        others += [_lying_face_up(entry, self._position) for name, entry in idle.items() if name not in self._turned]
+        around = Surroundings(
             mirror=mirror,
             camera=self._camera(mirror),
             sensor=sensor,
             target=self._rig.target,
             troubles=self.tower.face.troubles,
-            seed=_seed(plan),
+            seed=_seed(shown[0].plan),
             split=2 if np.prod(sensor.shape) <= _FINELY_SAMPLED_PIXELS else 1,
         )
-        self.tower.look(field.sight(normal), field.lamps_px)
+        self.tower.look(around.sight(normal, others), around.lamps_px, 1 + len(others))
+
+    def _in_view(self) -> list[_Turned]:
+        """Those that may reach into the circle round the frame."""
+        focal_px, found = self._rig.camera.focal_px, []
+        half_angle = 0.0 if focal_px is None else np.arctan(np.hypot(*self.tower.sensor.shape) / 2 / min(focal_px))
+        for each in self._turned.values():
+            line, reach = each.plan.entry.centre_m - self._position, np.hypot(*span_m(each.plan.entry.heliostat)) / 2
+            if angle_between(line, self._aim) < half_angle + reach / np.linalg.norm(line):
+                found.append(each)
+        return found
 
     def _camera(self, mirror: VirtualHeliostat) -> Camera:
-        """The heliostat is in the middle of the frame, wherever the lens's axis is."""
+        """The aim runs through the middle of the frame, wherever the lens's axis is. Without a lens, `mirror` fits."""
         table, (left, top, width, height) = self._rig.camera, self.settings.region_px
-        position, middle = np.array(table.position_m), (np.array([width, height]) - 1) / 2
+        position, middle = self._position, (np.array([width, height]) - 1) / 2
         if table.focal_px is None:
             upright_px = np.abs(table.orientation.vectors(np.array([width, height])))
             focal_px = framing_camera(position, mirror, Sensor((upright_px[1], upright_px[0]))).lens.focal_px
@@ -156,6 +219,8 @@ class Rehearsal:
         principal = middle if table.principal_px is None else np.subtract(table.principal_px, [left, top])
         mounting = np.eye(3)
         mounting[:2, :2] = table.orientation.vectors(np.eye(2)).T
-        aside = shortest_rotation(unit([*(principal - middle) / focal_px, 1.0]))
-        frame = upright_camera_frame(position, mirror.centre_m) @ roll_rotation(_ROLL) @ mounting @ aside
+        error_px = _HEAD_ERROR * min(width, height) * bool(self._field and self._field.in_groups)
+        aside = shortest_rotation(unit([*(principal - middle + error_px) / focal_px, 1.0]))
+        looking_at = position + np.linalg.norm(mirror.centre_m - position) * self._aim
+        frame = upright_camera_frame(position, looking_at) @ roll_rotation(_ROLL) @ mounting @ aside
         return Camera(position, frame, Lens(focal_px, principal, np.array(table.distortion or [0.0] * 5)))

@@ -16,13 +16,19 @@ _TROUBLES = (
 
 
 def capture(
-    out: Annotated[Path, Option("--out", "-o", help="Folder for the night, with one capture for each heliostat.")],
+    out: Annotated[
+        Path, Option("--out", "-o", help="Folder for the night, with one capture for each heliostat or group.")
+    ],
     rig: Annotated[Path | None, Argument(metavar="RIG.toml", help="The rig profile.")] = None,
     plan: Annotated[Path | None, Argument(metavar="PLAN.toml", help="The night plan.")] = None,
     simulate: Annotated[
         bool, Option("--simulate", help="Rehearse on the virtual rig. Without RIG and PLAN, OUT is one sample capture.")
     ] = False,
     only: Annotated[list[str] | None, Option(metavar="ID", help="Record just this heliostat; may be repeated.")] = None,
+    design: Annotated[
+        Path | None,
+        Option(metavar="FILE.toml", help="With --simulate: rehearse the [target] and [heliostat] of this file."),
+    ] = None,
     sway_mrad: Annotated[
         float | None, Option(help="With --simulate: RMS turn of the mirror about each axis, anew in every frame.")
     ] = None,
@@ -45,6 +51,7 @@ def capture(
             out=out,
             simulate=simulate,
             only=only or (),
+            design=design,
             sway_mrad=sway_mrad,
             shake_px=shake_px,
             range_m=range_m,
@@ -58,7 +65,7 @@ def capture(
         )
         raise Exit(1) from None
     left = [outcome for outcome in outcomes if not outcome.finished]
-    print(f"{len(outcomes) - len(left)} of {len(outcomes)} captures are finished in {out}")
+    print(f"{len(outcomes) - len(left)} of {len(outcomes)} heliostats are finished in {out}")
     if left:
         print(
             *(f"not finished: {outcome.heliostat}: {outcome.note}" for outcome in left),

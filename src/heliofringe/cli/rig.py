@@ -1,13 +1,15 @@
 """The commands around a night's capture."""
 
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from heliofringe import jobs
 from heliofringe.cli import options
-from heliofringe.cli.terminal import conclude
+from heliofringe.cli.terminal import conclude, progress_bars
 from heliofringe.errors import InputError
 
 RigFile = Annotated[Path, Argument(metavar="RIG.toml", help="The rig profile.")]
@@ -35,9 +37,39 @@ def plan(
     rig: RigFile,
     plan: Annotated[Path, Argument(metavar="PLAN.toml", help="The night plan.")],
     out: Annotated[Path | None, Option("--out", "-o", help="Also write the table as this CSV file.")] = None,
+    map_file: Annotated[
+        Path | None,
+        Option("--map", help="Write the map of the groups as this HTML page.", show_default="beside the CSV file"),
+    ] = None,
+    threads: options.Threads = None,
 ) -> None:
-    """Show each heliostat's poses, coverage and resolution."""
-    for row in jobs.plan_night(rig, plan, out):
+    """Show the night's length, its groups, and each heliostat's poses, coverage and resolution."""
+    said: list[str] = []
+    with progress_bars() as progress:
+        rows = jobs.plan_night(rig, plan, out, map_file=map_file, threads=threads, progress=progress, say=said.append)
+    if rows[0]["hidden_share"] is None:
+        _print_poses(rows)
+    else:
+        _print_groups(rows)
+    print(*said, sep="\n")
+
+
+def _print_groups(rows: list[dict[str, Any]]) -> None:
+    for number, group in groupby(rows, itemgetter("group")):
+        poses = list(group)
+        first, members = poses[0], [row for row in poses if row["pose"] == 1]
+        print(
+            f"group {number}: {first['heliostat']}{f' and {len(members) - 1} more' * (len(members) > 1)}; "
+            f"poses {max(row['pose'] for row in poses)}; {min(row['facet_px'] for row in poses):.0f} px along a facet; "
+            f"camera azimuth {first['camera_azimuth_deg']:.2f}°, elevation {first['camera_elevation_deg']:.2f}°"
+        )
+        for row in members:
+            if row["warnings"]:
+                print(f"  warning: {row['warnings']}")
+
+
+def _print_poses(rows: list[dict[str, Any]]) -> None:
+    for row in rows:
         if row["pose"] == 1:
             pixel = "unknown without focal_px" if row["pixel_mm"] is None else f"{row['pixel_mm']:.1f} mm"
             print(

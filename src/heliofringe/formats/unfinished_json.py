@@ -14,10 +14,16 @@ from heliofringe.formats.toml_tables import Table
 class Unfinished(Table):
     format: Literal[1] = 1
     heliostat: str
+    others: list[str] = Field(default=[])  # of its group
     simulated: bool
     reason: str = "interrupted"
     setup: dict[str, Any] = Field(default={})  # what all poses must have in common
     takes: list[Annotated[str, Field(pattern=r"^pose\d+_take\d+$")]] = Field(default=[])  # accepted, one for each pose
+    left_out: dict[str, str] = Field(default={})  # by id, why the capture will not count for it
+
+    @property
+    def ids(self) -> list[str]:
+        return [self.heliostat, *self.others]
 
 
 def read_unfinished(folder: Path) -> Unfinished | None:

@@ -1,24 +1,34 @@
 """The `capture` job."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from heliofringe.acquisition.devices import WallClock
 from heliofringe.acquisition.hardware import open_station
+from heliofringe.acquisition.invented_rigs import rig_for_design, sample_rig
 from heliofringe.acquisition.live import run_live_view
-from heliofringe.acquisition.movers import Mover, Operator, SiteCommand
-from heliofringe.acquisition.planning import plan_heliostat
-from heliofringe.acquisition.rehearsal import Rehearsal, chosen_troubles, sample_rig, virtual_mirror
-from heliofringe.acquisition.sequence import Outcome, Recorder, is_finished
+from heliofringe.acquisition.movers import Head, Operator, SiteCommand
+from heliofringe.acquisition.night.drafts import Draft, NightFolder
+from heliofringe.acquisition.night.fleet import Fleet
+from heliofringe.acquisition.night.groups import Field, require_lens
+from heliofringe.acquisition.night.review import Background
+from heliofringe.acquisition.night.schedule import Night, Outcome
+from heliofringe.acquisition.night.timing import hours_and_minutes
+from heliofringe.acquisition.rehearsal import Rehearsal, chosen_range, chosen_troubles, virtual_mirror
+from heliofringe.acquisition.sequence import Recorder
 from heliofringe.acquisition.station import Station
+from heliofringe.acquisition.storage import Held, patiently
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.files import make_folder, safe_name
-from heliofringe.formats.plan_toml import Entry, read_plan
+from heliofringe.formats.files import make_folder
+from heliofringe.formats.plan_toml import Entry, NightPlan, read_plan
 from heliofringe.formats.rig_toml import Rig, read_rig
 from heliofringe.formats.simulated import write_truth
+from heliofringe.formats.tables import write_rows
 from heliofringe.jobs._common import AnyPath, working
 from heliofringe.simulation.troubles import Troubles
+
+LOG_NAME = "night.csv"
 
 
 def capture(
@@ -28,6 +38,7 @@ def capture(
     out: AnyPath,
     simulate: bool = False,
     only: Sequence[str] = (),
+    design: AnyPath | None = None,
     sway_mrad: float | None = None,
     shake_px: float | None = None,
     range_m: float | None = None,
@@ -36,77 +47,135 @@ def capture(
     say: Callable[[str], None] = print,
     ask: Callable[[str], str] = input,
 ) -> list[Outcome]:
-    """Record a night: one capture folder in `out` for each heliostat of the plan, or for `only` those ids.
+    """Record a night, or go on with one that was interrupted.
 
-    Called again, it goes on where it stopped. `simulate` rehearses on the virtual rig; with neither `rig` nor
-    `plan` it records the sample heliostat into `out` itself. `say` and `ask` speak with the operator.
+    Parameters
+    ----------
+    rig, plan : path, optional
+        The rig profile and the night plan. A rehearsal may leave both out; it then records one heliostat into `out`.
+    out : path
+        The night's folder. It gets a capture folder for each heliostat, or for each group.
+    simulate : bool
+        Rehearse on the virtual rig, and write each heliostat's truth beside its frames.
+    only : sequence of str
+        The ids of the heliostats to record; by default, all.
+    design : path, optional
+        For a rehearsal without a plan: a file with [target] and [heliostat], such as a capture.toml, to record in
+        place of the sample heliostat.
+    sway_mrad : float, optional
+        For a rehearsal: RMS turn of each mirror about each axis, anew in every frame, in mrad.
+    shake_px : float, optional
+        For a rehearsal: RMS shift of the image along each axis, anew in every frame, in pixels.
+    range_m : float, optional
+        For a rehearsal of the sample heliostat: its distance from the target, in metres.
+    troubles : sequence of str
+        For a rehearsal: further troubles of a site, such as "lit-tower" or "neighbours".
+    threads : int, optional
+        By default, one for each core. With two or more, captures are measured while the next ones are recorded.
+    say, ask : callable
+        They tell the operator a line, and ask for one.
 
-    A rehearsal can have troubles. In every frame, the mirror turns by `sway_mrad` RMS about each axis, and the
-    image shifts by `shake_px` RMS along each. `troubles` names others, such as "lit-tower" or "neighbours", as
-    `--trouble` does. `range_m` puts the sample heliostat that far from the target.
+    Returns
+    -------
+    list of Outcome
+        For each heliostat in the plan's order: its id as `heliostat`, its `folder`, whether it is `finished`, and a
+        `note` on its quality or on what went wrong.
+
+    Raises
+    ------
+    InputError
+        If a file or an option cannot be used, or `out` holds another night.
+    OSError
+        If a device stops working, the disk is full, or the projector has moved beyond the profile's limit. All that
+        was recorded is kept.
     """
     out, names = Path(out), [troubles] if isinstance(troubles, str) else list(troubles)
     given = {"--sway-mrad": sway_mrad, "--shake-px": shake_px, "--range-m": range_m, "--trouble": names or None}
-    for option, value in given.items():
+    for option, value in {**given, "--design": design}.items():
         if value is not None and not simulate:
             raise InputError("is for rehearsals only; add --simulate, or leave it out", place=option)
-    if range_m is not None and plan is not None:
-        raise InputError("moves the sample heliostat only; in a plan, change `centre_m`", place="--range-m")
     site_troubles = chosen_troubles(sway_mrad, shake_px, names)
-    if rig is not None and plan is not None:
-        setup = read_rig(Path(rig))
-        entries = read_plan(Path(plan), setup)
-    elif simulate and rig is None and plan is None:
-        setup, entries = sample_rig(range_m)
-    else:
-        raise InputError("give a rig profile and a night plan; with --simulate, both may be left out")
+    setup, night_plan = _read(rig, plan, design, range_m, simulate=simulate)
+    require_lens(night_plan, setup)
     with working(threads, None) as workers:
-        plans = [plan_heliostat(entry, setup) for entry in _chosen(entries, only)]
-        folders = {each: out if plan is None else out / safe_name(each.id) for each in plans}
-        outcomes = {
-            each: Outcome(each.id, folder, True, "recorded earlier")
-            for each, folder in folders.items()
-            if is_finished(folder, each, simulated=simulate)
-        }
-        waiting = [each for each in plans if each not in outcomes]
-        if not waiting:
-            return list(outcomes.values())
-        for warning in (warning for each in waiting for warning in each.warnings):
-            say(f"warning: {warning}")
-        with _virtual(setup, say, site_troubles) if simulate else _real(setup, out, say, ask) as (station, mover):
-            make_folder(out)
-            recorder = Recorder(setup, station, mover, say, workers, simulated=simulate)
-            for each in waiting:
-                say(f"{each.id} ({plans.index(each) + 1} of {len(plans)}{', simulated' if simulate else ''})")
-                if simulate:
-                    write_truth(folders[each], virtual_mirror(each))
-                outcomes[each] = outcome = recorder.record(each, folders[each])
-                say(f"  {'Finished' if outcome.finished else 'NOT FINISHED'}: {outcome.note}.")
-    return [outcomes[each] for each in plans]
+        field, wanted = Field(night_plan, setup), _chosen(night_plan, [only] if isinstance(only, str) else only)
+        folder = NightFolder(out, field, say, simulated=simulate, alone=plan is None)
+        outcomes = {name: Outcome(name, path, True, "recorded earlier") for name, path in folder.finished.items()}
+        if due := [entry for entry in wanted if entry.id not in outcomes]:
+            field.check(due)
+            for warning in field.warnings(due):
+                say(f"warning: {warning}")
+            drafts = folder.drafts(wanted)
+            devices = _virtual(field, say, site_troubles) if simulate else _real(field, out, say, ask)
+            with devices as (station, fleet), closing(Background(workers.threads, station.clock)) as background:
+                make_folder(out)
+                night = Night(folder, Recorder(station, fleet, say), background, say, _write_truths)
+                night.run(drafts)
+            outcomes |= night.outcomes
+    folder.tidy()
+    if field.in_groups:
+        _write_log(out, [outcomes[entry.id] for entry in night_plan.entries if entry.id in outcomes])
+    return [outcomes[entry.id] for entry in wanted]
 
 
-def _chosen(entries: list[Entry], only: Sequence[str]) -> list[Entry]:
-    if unknown := set(only) - {entry.heliostat.id for entry in entries}:
-        raise InputError(f"there is no heliostat {min(unknown)!r} in the plan", file=entries[0].file)
-    return [entry for entry in entries if not only or entry.heliostat.id in only]
+def _read(
+    rig: AnyPath | None, plan: AnyPath | None, design: AnyPath | None, range_m: float | None, *, simulate: bool
+) -> tuple[Rig, NightPlan]:
+    if range_m is not None and (plan is not None or design is not None):
+        raise InputError("moves the sample heliostat only; in a file, change `centre_m`", place="--range-m")
+    if design is not None and (rig is not None or plan is not None):
+        raise InputError("takes the place of a rig profile and a plan; in a plan, use [design]", place="--design")
+    if rig is not None and plan is not None:
+        return (setup := read_rig(Path(rig))), read_plan(Path(plan), setup)
+    if not simulate or rig is not None or plan is not None:
+        raise InputError("give a rig profile and a night plan; with --simulate, both may be left out")
+    return sample_rig(chosen_range(range_m)) if design is None else rig_for_design(Path(design))
+
+
+def _chosen(plan: NightPlan, only: Sequence[str]) -> list[Entry]:
+    if unknown := set(only) - {entry.id for entry in plan.entries}:
+        raise InputError(f"there is no heliostat {min(unknown)!r} in the plan", file=plan.entries[0].file)
+    return [entry for entry in plan.entries if not only or entry.id in only]
+
+
+def _write_truths(draft: Draft) -> None:
+    for plan in draft.group.plans if draft.simulated else ():
+        patiently(write_truth, draft.folder, virtual_mirror(plan), in_group=draft.is_group)
+
+
+def _write_log(out: Path, outcomes: list[Outcome]) -> None:
+    """Where to find each heliostat. A spreadsheet that has the last one open is no reason to fail."""
+    rows = [[each.heliostat, each.folder.name, "yes" if each.finished else "no", each.note] for each in outcomes]
+    with suppress(Held):
+        patiently(write_rows, out / LOG_NAME, ["heliostat", "folder", "finished", "note"], rows)
 
 
 @contextmanager
-def _virtual(rig: Rig, say: Callable[[str], None], troubles: Troubles) -> Iterator[tuple[Station, Mover]]:
-    """The site's command is not run. The real projector's response is read, to find its faults, but not used."""
-    rig.profile.response()
-    with blame(rig.profile.path):
-        rehearsal = Rehearsal(rig, say, troubles)
-    yield Station(rehearsal, rehearsal, rehearsal, rig.profile.tables), rehearsal
+def _virtual(field: Field, say: Callable[[str], None], troubles: Troubles) -> Iterator[tuple[Station, Fleet]]:
+    """The site's commands are not run. The real projector's response is read, to find its faults, but not used."""
+    profile = field.rig.profile
+    profile.response()
+    with blame(profile.path):
+        devices = Rehearsal(field.rig, say, troubles, field)
+    yield Station(devices, devices, devices, profile.tables), Fleet(field, devices, devices.aim, say)
+    say(f"On the rehearsal's simulated clock, this took {hours_and_minutes(devices.tower.time_s)}.")
 
 
 @contextmanager
 def _real(
-    rig: Rig, out: Path, say: Callable[[str], None], ask: Callable[[str], str]
-) -> Iterator[tuple[Station, Mover]]:
-    profile, tables = rig.profile, rig.profile.tables
+    field: Field, out: Path, say: Callable[[str], None], ask: Callable[[str], str]
+) -> Iterator[tuple[Station, Fleet]]:
+    profile, tables = field.rig.profile, field.rig.profile.tables
     with blame(profile.path):
-        command = None if tables.mover.command is None else SiteCommand(tables.mover, profile.path.parent, WallClock())
-    with open_station(profile, profile.response()) as station:
+        site = SiteCommand(tables.mover, profile.path.parent, WallClock())
+    with closing(site), open_station(profile, profile.response()) as station:
+        site.clock = station.clock
         operator = Operator(ask, say, lambda: run_live_view(station.camera, station.display, tables, out, say))
-        yield station, command or operator
+        head: Head | None = None  # the camera is fixed, or the heliostats' command turns it
+        if tables.mover.camera_command is not None:
+            head = site.aim
+        elif tables.mover.command is None:
+            head = operator.aim_meanwhile
+        elif field.in_groups and not tables.mover.command_aims_camera:
+            head = operator.aim
+        yield station, Fleet(field, operator if tables.mover.command is None else site, head, say)

@@ -35,9 +35,9 @@ class VirtualTower:
         self._weather = stream(self.face.seed, "moments")
         self._fractions = drifted(_inverse(self.screen), self.screen.at(IMAGE_CORNERS)[:, :2], self.face)
 
-    def look(self, sight: Sight, lamps_px: Array | None = None) -> None:
-        """What the camera sees from now on."""
-        self._footage = Footage(sight, self.face, self._fractions, lamps_px)
+    def look(self, sight: Sight, lamps_px: Array | None = None, heliostats: int = 1) -> None:
+        """What the camera sees from now on: so many heliostats, besides those of the troubles."""
+        self._footage, self._heliostats = Footage(sight, self.face, self._fractions, lamps_px), heliostats
 
     def send(self, image: Array) -> None:
         on_target = max(index for index, (since_s, _) in enumerate(self._sent) if since_s <= self.time_s)
@@ -59,7 +59,7 @@ class VirtualTower:
                 light += gain * self._light(image, fractions) * weight
             return light
 
-        moment = draw_moment(self.face.troubles, self._weather)
+        moment = draw_moment(self.face.troubles, self._weather, self._heliostats)
         return self._footage.record(shade, moment, self.sensor, self.random, seconds / self.full_exposure_s)
 
     def _light(self, image: Array, fractions: Array) -> Array:

@@ -1,0 +1,1 @@
+"""A night of many captures: their groups, their order, and the work that overlaps."""
