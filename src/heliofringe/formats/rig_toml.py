@@ -16,6 +16,7 @@ from heliofringe.formats.files import resolve
 from heliofringe.formats.lens_errors import lens_quality
 from heliofringe.formats.night_keys import ChecksTable, MoverTable
 from heliofringe.formats.response_toml import read_response
+from heliofringe.formats.surveys.frames import SiteFrame
 from heliofringe.formats.toml_tables import (
     Count,
     FileName,
@@ -154,6 +155,7 @@ class Rig:
     screen: ScreenMap
     shared: dict[str, Any]  # tables for each capture.toml, with the calibrations merged in
     lens_quality: dict[str, Any]  # the calibrated lens's uncertainty, if its file states it
+    frame: SiteFrame  # in which the target, the camera and `shared` are; it places a plan's positions
 
 
 def read_profile(path: Path) -> Profile:
@@ -165,7 +167,7 @@ def read_rig(path: Path) -> Rig:
 
 
 def rig_from(source: TomlSource, path: Path) -> Rig:
-    files, source = calibration_paths(source, path), with_calibrations(source, path)
+    files, source = calibration_paths(source, path), with_calibrations(source, path).placed()
     document = source.validated(_RigDocument, FORMAT)
     for (table, key), advice in _NOT_FOR_A_RIG.items():
         if getattr(getattr(document, table), key):
@@ -178,4 +180,5 @@ def rig_from(source: TomlSource, path: Path) -> Rig:
         document.screen.build(),
         shared,
         lens_quality(files),
+        source.site_frame,
     )
