@@ -1,48 +1,17 @@
 """Troubled captures from another renderer, as they are and with further troubles laid over their frames."""
 
 import json
-import shutil
 
 import numpy as np
 import pytest
-import tifffile
 from scipy import ndimage
-from support import edit, normals_of, read_columns, rms
+from site_data import changed, copied, held_to_its_truth
+from support import edit, rms
 
 from heliofringe import InputError, jobs, read_measurement
 from heliofringe.geometry.frames import angle_between
 
 CANTING_MRAD = {"wind": 0.025, "tower": 0.025, "far": 0.03, "crowd": 0.05, "drift": 0.04}
-
-
-def held_to_its_truth(measurement, truth_file, canting_mrad):
-    truth, well_seen = read_columns(truth_file), measurement.coverage >= 0.9
-    errors = 1e3 * angle_between(measurement.canting_normals, normals_of(truth))
-    stated = 1e3 * measurement.canting_uncertainty
-    spreads = 1e3 * measurement.slope_std - np.column_stack([truth["slope_std_x_mrad"], truth["slope_std_y_mrad"]])
-    print(
-        f"{well_seen.sum()} facets: canting {rms(errors[well_seen]):.3f}, slope_std {rms(spreads[well_seen]):.3f}; "
-        f"median uncertainty {np.median(stated):.3f} mrad, worst {np.max(errors / stated):.1f} of them"
-    )
-    assert well_seen.mean() > 0.5
-    assert rms(errors[well_seen]) < canting_mrad
-    assert rms(spreads[well_seen]) < 0.04
-    assert np.all(errors < 3 * stated)
-    assert np.median(stated) < 3 * canting_mrad
-
-
-def copied(data, name, tmp_path):
-    folder = shutil.copytree(data / "nights" / name, tmp_path / name, copy_function=shutil.copyfile)
-    for each in (folder, *folder.iterdir()):
-        each.chmod(0o755)
-    return folder
-
-
-def changed(folder, change, pattern="pose*/*.tif"):
-    random = np.random.default_rng(1)
-    for path in sorted(folder.glob(pattern)):
-        frame = change(tifffile.imread(path).astype(float), random)
-        tifffile.imwrite(path, np.rint(frame).clip(0, 1023).astype(np.uint16))
 
 
 def shaken(frame, random):

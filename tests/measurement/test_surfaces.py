@@ -8,7 +8,9 @@ from support import rms
 
 from heliofringe.geometry.frames import slopes_from_normals
 from heliofringe.geometry.grids import CORNER_SIGNS, block_mean, cell_centres
-from heliofringe.measurement.filling import fill_slopes, kin_of
+from heliofringe.geometry.heliostat import Facet, Heliostat
+from heliofringe.geometry.outline import rectangle
+from heliofringe.measurement.filling import common_traits, fill_facet
 from heliofringe.measurement.integration import integrate_least_squares, integrate_marching
 from heliofringe.measurement.quadric import fit_quadric
 from heliofringe.measurement.resampling import any_in_cell, resample
@@ -72,9 +74,17 @@ def test_a_quadric_is_found_from_an_off_centre_part():
     assert fit_quadric(xy, slopes) == pytest.approx([1e-3, -2e-3, 5e-3, 1e-3, -3e-3])
 
 
+def kin_of(slopes, known, size):
+    return common_traits(Heliostat("", (Facet(np.zeros(3), rectangle(size)),) * len(known)), slopes, known)
+
+
+def fill_slopes(slopes, known, size, kin):
+    return fill_facet(slopes, known, rectangle(size), 0.0, kin)
+
+
 def filled(known):
     seen = np.where(known[..., None], SLOPES, 0)
-    return fill_slopes(seen, known, SIZE, kin_of(seen[None], known[None], SIZE, 0.0))
+    return fill_slopes(seen, known, SIZE, kin_of(seen[None], known[None], SIZE))
 
 
 @pytest.mark.parametrize("known", [X < 0.35, Y < 0.25, X + Y > -0.5, np.hypot(X, Y) > 0.2])
@@ -106,7 +116,7 @@ def real_facets(data):
 
 def test_hiding_parts_of_real_facets_stays_within_the_stated_uncertainty(data):
     facets, size = real_facets(data)
-    kin, random, ratios = kin_of(facets, np.ones(facets.shape[:3], bool), size, 0.0), np.random.default_rng(0), []
+    kin, random, ratios = kin_of(facets, np.ones(facets.shape[:3], bool), size), np.random.default_rng(0), []
     for slopes in facets:
         for hidden in (0.05, 0.12, 0.25, 0.45, 0.75, 0.93):
             across = XY @ random.normal(size=2)

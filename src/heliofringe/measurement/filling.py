@@ -8,8 +8,8 @@ from scipy.ndimage import distance_transform_edt
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.grids import block_mean, cell_centres
-from heliofringe.geometry.heliostat import Facet, Heliostat
-from heliofringe.geometry.outline import Outline, by_outline, rectangle
+from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.outline import Outline, by_outline
 from heliofringe.measurement.kriging import krige
 from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
 from heliofringe.measurement.resampling import resample
@@ -50,15 +50,6 @@ def common_traits(heliostat: Heliostat, slopes: Array, known: Array) -> Kin:
     mean = np.average(curvatures, axis=0, weights=[*weights, weights.max()])
     spread = np.average((curvatures - mean) ** 2, axis=0, weights=[*weights, weights.max()])
     return Kin(mean, float(spread[::2].mean()), float(np.average(roughness, weights=weights)))
-
-
-# TRANSITIONAL: until point_clouds.py uses completion.py.
-def kin_of(slopes: Array, known: Array, size_m: Array, design_curvature: float) -> Kin:
-    return common_traits(Heliostat("", (Facet(np.zeros(3), rectangle(size_m)),) * len(known)), slopes, known)
-
-
-def fill_slopes(slopes: Array, known: Array, size_m: Array, kin: Kin) -> Filled:
-    return fill_facet(slopes, known, rectangle(size_m), 0.0, kin)
 
 
 def _own_quadric(slopes: Array, known: Array, xy: Array) -> tuple[Array, float]:

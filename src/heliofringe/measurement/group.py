@@ -17,6 +17,7 @@ _FIRST_REACH = 0.5  # of the heliostat's width, within which it is sought round 
 _SECOND_REACH = 0.4  # of a facet's, once the others have fixed the camera
 _SURVEYED_M = 0.15  # how well the places of heliostats are usually known
 _MISPLACED_M = 0.5
+_SIZE_STD = 0.01  # of the search, the lens and the range together
 _CLEARLY_BETTER = 0.2  # of a heliostat that is found just where it was surveyed
 _BY_HAND = "give the outer corners of the first heliostat as [[poses]] corners_px"
 
@@ -62,7 +63,9 @@ def find_group(captures: list[Capture], footages: list[Footage]) -> list[Member 
     first = captures[0]
     cameras = [_camera_by_hand(captures, footages)] if first.corners_given else likely_cameras(captures, footages)
     best, *others = sorted((_reading(captures, footages, camera) for camera in cameras), key=lambda each: -each.score)
-    if any(_differ(best, other) and other.score > best.score - _CLEARLY_BETTER for other in others):
+    if any(
+        _differ(best, other) and other.score > best.score - _CLEARLY_BETTER * min(best.score, 1) for other in others
+    ):
         raise InputError(
             f"the lit heliostats fit the survey in more than one way, so their ids cannot be told; {_BY_HAND}",
             place="[[heliostats]]",
@@ -115,11 +118,19 @@ def _reading(captures: list[Capture], footages: list[Footage], camera: Camera) -
             whole = member is not None and member.finding.lit_sides.all()
             if member is None or not whole or (near and near.finding.match.share > 0.8 * member.finding.match.share):
                 members[index] = near
-    std_m = np.hypot(_SURVEYED_M, captures[0].survey.heliostat_m)
-    fits = [each.finding.match.share / (1 + (each.misplaced_m(camera) / std_m) ** 2) for each in members if each]
+    fits = [_fit(member, capture, camera) for capture, member in zip(captures, members, strict=True) if member]
     guesses = [facing_target(capture, camera) for capture in captures]
     cut = sum(1 - _share_in_frame(guess, footages[0].frame_shape) for guess in guesses)
     return _Reading(camera, members, sum(fits) - 0.5 * cut)
+
+
+def _fit(member: Member, capture: Capture, camera: Camera) -> float:
+    """Up to one, for a heliostat that shows clearly, at the surveyed place, and of the size that its range gives it."""
+    misfit = (member.misplaced_m(camera) / np.hypot(_SURVEYED_M, capture.survey.heliostat_m)) ** 2
+    if (focal_px := capture.camera.focal_px) is not None:
+        zoom = member.finding.match.scale * member.guess.camera.lens.focal_px[0] / focal_px[0]
+        misfit += (np.log(zoom) / _SIZE_STD) ** 2
+    return member.finding.match.share / (1 + misfit)
 
 
 def _facet_m(member: Member) -> float:

@@ -119,19 +119,24 @@ def _good_places(lines: LineMap, outlines: list[Array], width: float) -> list[tu
         (left, top), (right, bottom) = xy.min(axis=(0, 1)).astype(int), xy.max(axis=(0, 1)).astype(int) + 2
         mask = fill_outlines(xy - [left, top], own[top:bottom, left:right].shape)
         own[top:bottom, left:right] += mask / max(np.count_nonzero(mask), 1)
-    shape = [fft.next_fast_len(side + 3 * half) for side, half in zip(lit.shape, reach, strict=True)]
-    low, high = lines.to_cells(np.array([[0, 0], lines.frame_px])) / cell
-    rows, columns = (np.arange(side) - half for side, half in zip(shape, reach, strict=True))
-    outside = ~np.outer((rows >= low[1]) & (rows <= high[1]), (columns >= low[0]) & (columns <= high[0]))
-    light = np.zeros(shape, np.float32)
-    light[reach[0] : reach[0] + lit.shape[0], reach[1] : reach[1] + lit.shape[1]] = lit
+    # The origin is sought all over the frame, which reaches beyond the light.
+    low, high = (lines.to_cells(np.array([[0, 0], lines.frame_px]))[:, ::-1] / cell).astype(int)
+    low, size = np.minimum(low, 0), np.maximum(high, lit.shape) - np.minimum(low, 0)
+    shape = [fft.next_fast_len(side + 2 * half + 1) for side, half in zip(size, reach, strict=True)]
+    light, outside = np.zeros(shape, np.float32), np.ones(shape, np.float32)
+    (top, left), (bottom, right) = reach - low, reach + size
+    light[top : top + lit.shape[0], left : left + lit.shape[1]], outside[reach[0] : bottom, reach[1] : right] = lit, 0
 
     def covered(image: Array, template: Array) -> Array:
-        return fft.irfft2(fft.rfft2(image) * fft.rfft2(template, shape).conj(), shape)[: lit.shape[0], : lit.shape[1]]
+        return fft.irfft2(fft.rfft2(image) * fft.rfft2(template, shape).conj(), shape)[: size[0], : size[1]]
 
     scores = covered(light - _OUT_OF_FRAME * outside, own) + covered(light, own > 0) * len(outlines) / max(lit.sum(), 1)
     scores = np.ascontiguousarray(scores, np.float32)
     peaks = (scores >= cv2.dilate(scores, np.ones((_CELLS_ACROSS_HELIOSTAT + 1,) * 2))) & (
         scores > scores.max() - _RIVAL
     )
-    return [(float(scores[y, x]), cell * complex(x + 0.5, y + 0.5) - 0.5 - 0.5j) for y, x in np.argwhere(peaks)[:50]]
+    found = sorted(
+        ((float(scores[y, x]), complex(x + low[1], y + low[0])) for y, x in np.argwhere(peaks)),
+        key=lambda each: -each[0],
+    )
+    return [(score, cell * (place + 0.5 + 0.5j) - 0.5 - 0.5j) for score, place in found[: 4 * _MOST_RIVALS]]

@@ -99,7 +99,7 @@ def _shift_along(capture: Capture, location: Location, views: list[View], grid: 
     name = ("columns", "rows")[axis]
     raise InputError(
         f"only {len(showing)} of the {count} {name} show fringes, and the images do not tell which ones; "
-        f"correct `{name}`, add a pose that lights the rest, {BY_HAND}",
+        f"check their number, add a pose that lights the rest, {BY_HAND}",
         place="[heliostat]",
     )
 

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 
 from heliofringe.arrays import Array
+from heliofringe.errors import InputError
 from heliofringe.geometry.frames import angle_between, bisector
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement import grid_checks, look_checks
 from heliofringe.measurement.capture import Capture
+from heliofringe.measurement.finding import BY_HAND
 from heliofringe.measurement.sampling import Samples
 from heliofringe.measurement.settling import Sight
 
 _SOME_SPILL, _MOST_SPILL = 0.02, 0.15  # shares of the light
 _SOME_SATURATED = 0.02
 _WELL_CORRECTED = 4e-5  # rad that a moved projector may leave in the canting
+_NO_SURFACE = 1e-3  # rad; a target with 1 cm of relief, at 40 m, gives a tenth of this
 _LEANING = 5e-5  # rad; Sandia's prescriptions are rounded to less
 _BEYOND_MAP = 0.01  # of the projected image's size, and the share of the mirror that looks there
 
@@ -43,6 +46,13 @@ def sight_warnings(capture: Capture, sight: Sight) -> list[str]:
 
 def result_warnings(capture: Capture, sight: Sight, samples: Samples, budget: dict[str, Array]) -> list[str]:
     warnings, seen, centre = [], samples.seen, capture.heliostat.centre_facet
+    if (unreal := np.nanmedian(budget["relief"])) > _NO_SURFACE:
+        raise InputError(
+            f"the slopes are those of no real surface, by {1e3 * unreal:.1f} mrad: the facets are listed mirrored or "
+            "turned, the camera is rolled too far to tell which facet is which, or [screen] is wrong; check them, "
+            f"{BY_HAND}",
+            place="[heliostat]",
+        )
     screen_mrad = 1e3 * np.nanmedian(budget["screen"])
     if sight.check.moved:
         outcome = (
