@@ -18,6 +18,7 @@ from heliofringe.formats.files import folded, read_bytes, resolve, safe_name
 from heliofringe.formats.frame_names import find_frames
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
 from heliofringe.formats.heliostat_keys import HeliostatTable, Surroundings
+from heliofringe.formats.journal import journal
 from heliofringe.formats.lens_errors import read_lens_errors
 from heliofringe.formats.site_axes import signs, site_target
 from heliofringe.formats.toml_tables import TomlSource, clockwise_in_image
@@ -44,6 +45,7 @@ class CaptureFolder:
     ledger: FrameLedger  # fills as the frames are read
     stated_time: datetime | None
     wanted_ids: tuple[str, ...]  # those that `leave_out` does not name
+    warnings: tuple[str, ...] = ()  # of the readers of the description and its tables
 
     @property
     def capture(self) -> Capture:
@@ -60,6 +62,12 @@ class CaptureFolder:
 
 def read_capture(location: Path) -> CaptureFolder:
     """`location` is the folder, or its description file."""
+    with journal() as reading:
+        folder = _read_capture(location)
+    return replace(folder, warnings=tuple(reading.messages))
+
+
+def _read_capture(location: Path) -> CaptureFolder:
     path = location if location.is_file() else resolve(location, FILE_NAME)
     if not path.exists() and (location / UNFINISHED).exists():
         raise InputError("this capture was interrupted; run `capture` again to finish it", file=location)

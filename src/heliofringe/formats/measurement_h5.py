@@ -10,8 +10,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.files import atomic
-from heliofringe.formats.hdf5 import open_hdf5, read_array, read_value
+from heliofringe.formats.hdf5 import create_hdf5, open_hdf5, read_array, read_value
 from heliofringe.formats.heliostat_h5 import design_datasets, read_design
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
@@ -46,7 +45,7 @@ def write_measurement(path: Path, measurement: Measurement) -> None:
         "surfaces/slope_y": surfaces.slopes[..., 1],
         "surfaces/measured": surfaces.measured.astype(np.uint8),
     }
-    with atomic(path) as temporary, h5py.File(temporary, "w") as file:
+    with create_hdf5(path) as file:
         file.attrs.update(kind=KIND, format=FORMAT, software_version=measurement.provenance.get("software_version", ""))
         file.create_group(_BUDGET, track_order=True)
         for name, values in datasets.items():

@@ -75,7 +75,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    return load(__name__, name, {job: f"{__name__}._{job}" for job in __all__})
+    job = load(__name__, name, {job: f"{__name__}._{job}" for job in __all__})
+    from heliofringe.jobs._running import as_public_job
+
+    return as_public_job(job)
 
 
 def __dir__() -> list[str]:

@@ -145,7 +145,9 @@ def _with_provenance(measurement: Measurement, folder: CaptureFolder, spfs: int,
         "input_sha256": dict(sorted(folder.ledger.hashes.items())),
         "capture_toml": folder.text,
     }
-    return replace(measurement, provenance=provenance, warnings=(*folder.ledger.warnings, *measurement.warnings))
+    return replace(
+        measurement, provenance=provenance, warnings=(*folder.warnings, *folder.ledger.warnings, *measurement.warnings)
+    )
 
 
 def write_measured(out: Path, measurement: Measurement) -> None:
