@@ -5,7 +5,7 @@ from support import ROOT
 
 import heliofringe
 
-LAYERS = ["geometry", "fringes", "calibration", "measurement", "tracing", "flux", "simulation", "studies"]
+LAYERS = ["geometry", "fringes", "dots", "calibration", "measurement", "tracing", "flux", "simulation", "studies"]
 LAYERS += ["formats", "acquisition", "report", "jobs", "cli"]
 PACKAGE = ROOT / "src" / "heliofringe"
 

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator, StrictBool, TypeAdap
 
 from heliofringe.calibration.screen_map import ScreenMap, screen_from_corners, screen_from_grid
 from heliofringe.formats.camera_keys import BitDepth, LensKeys, ResponseKeys
+from heliofringe.formats.dot_keys import DotsTable, KnownDotTable
 from heliofringe.formats.frame_names import is_pattern
 from heliofringe.formats.heliostat_keys import HeliostatTable, Time
 from heliofringe.formats.site_axes import Axes
@@ -170,6 +171,7 @@ class ScreenTable(OrientedTable):
 class PoseTable(Table):
     images: Images
     corners_px: Corners | None = None
+    known_dots: Annotated[list[KnownDotTable], Field(max_length=4096)] = Field(default=[])
 
 
 class SurveyTable(Table):
@@ -191,7 +193,8 @@ class CaptureDocument(Table):
     heliostats: Annotated[list[HeliostatTable], Field(min_length=1, max_length=_MOST_HELIOSTATS)] | None = None
     leave_out: list[Annotated[str, Field(coerce_numbers_to_str=True)]] = Field(default=[])
     camera: CameraTable
-    fringes: FringesTable
+    fringes: FringesTable | None = None
+    dots: DotsTable | None = None
     screen: ScreenTable
     poses: Annotated[list[PoseTable], Field(min_length=1, max_length=32)]
     survey: SurveyTable = SurveyTable()

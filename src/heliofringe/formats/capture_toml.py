@@ -13,7 +13,8 @@ from heliofringe.calibration.screen_photos import ScreenPhotos
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.calibration_files import calibrated_size, calibration_paths, with_calibrations
 from heliofringe.formats.capture_dates import frame_date
-from heliofringe.formats.capture_schema import FORMAT, CameraTable, CaptureDocument, ScreenTable
+from heliofringe.formats.capture_schema import FORMAT, CameraTable, CaptureDocument, PoseTable, ScreenTable
+from heliofringe.formats.dot_keys import known_dots
 from heliofringe.formats.files import folded, read_bytes, resolve, safe_name
 from heliofringe.formats.frame_names import find_frames
 from heliofringe.formats.frames import CameraFrames, FolderRecording, FrameLedger
@@ -174,16 +175,16 @@ def _build(
     lens_size_px: Array | None,
 ) -> Capture:
     camera, survey = document.camera, document.survey
-    table, fringes = document.fringes, document.fringes.build()
+    fringes, first_axis, step_direction = _pattern(document)
     used: set[tuple[Path, int | None]] = set()
 
     def recording(images: str | list[str], bit_depth: int | None, place: str) -> FolderRecording:
-        files = find_frames(folder, images, fringes, place, table.first_axis)
+        files = find_frames(folder, images, fringes, place, first_axis)
         own = {(file.path, file.page) for file in files.values()}
         if len(own) < len(files) or used & own:
             raise InputError("names the same file for two different frames", place=f"{place}, images")
         used.update(own)
-        return FolderRecording(folder, files, CameraFrames(bit_depth), ledger, table.step_direction)
+        return FolderRecording(folder, files, CameraFrames(bit_depth), ledger, step_direction)
 
     screen: ScreenMap | ScreenPhotos
     given = document.screen
@@ -202,8 +203,8 @@ def _build(
     ]
     frames, poses = _pose_camera(document, recordings), []
     for number, (pose, found) in enumerate(zip(document.poses, recordings, strict=True), start=1):
-        found, place = replace(found, camera=frames), f"[[poses]] {number}, corners_px"
-        poses.append(Pose(found, None if pose.corners_px is None else _upright_corners(pose.corners_px, found, place)))
+        found = replace(found, camera=frames)
+        poses.append(_pose(pose, found, f"[[poses]] {number}"))
     if lens_size_px is not None and np.any(lens_size_px != found.stored_shape[::-1]):
         cause = "the lens was calibrated on {} × {} px, and the frames are {} × {} px"
         raise InputError(cause.format(*lens_size_px, *found.stored_shape[::-1]), place="calibrations")
@@ -222,6 +223,31 @@ def _build(
             survey.screen_uncertainty_m,
         ),
     )
+
+
+def _pattern(document: CaptureDocument) -> tuple[Fringes, str, int]:
+    """With the axis that was recorded first, and the direction of the steps."""
+    fringes, dots, screen = document.fringes, document.dots, document.screen
+    if fringes is None and dots is None:
+        raise InputError("is required but missing", place="[fringes]")
+    for number, pose in enumerate(document.poses, start=1):
+        if bool(pose.known_dots) != (dots is not None):
+            raise InputError("[dots] and `known_dots` go together", place=f"[[poses]] {number}")
+    if dots is None:
+        assert fringes is not None
+        return fringes.build(), fringes.first_axis, fringes.step_direction
+    if fringes or document.heliostats or screen.images or screen.phase_mrad_per_mm:
+        cause = "takes the place of [fringes], and needs one [heliostat] and a [screen] of corners or a grid"
+        raise InputError(cause, place="[dots]")
+    return dots.build(), "x", 1
+
+
+def _pose(table: PoseTable, recording: FolderRecording, place: str) -> Pose:
+    corners = (
+        None if table.corners_px is None else _upright_corners(table.corners_px, recording, f"{place}, corners_px")
+    )
+    dots = known_dots(table.known_dots, lambda pixels: _upright_pixels(recording.stored_corners(pixels), recording))
+    return Pose(recording, corners, dots)
 
 
 def _pose_camera(document: CaptureDocument, recordings: list[FolderRecording]) -> CameraFrames:

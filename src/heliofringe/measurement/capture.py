@@ -7,6 +7,7 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.calibration.screen_photos import ScreenPhotos
+from heliofringe.dots.grid import KnownDot
 from heliofringe.fringes.patterns import Fringes, Recording
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.sun import Site
@@ -48,6 +49,7 @@ class Survey:
 class Pose:
     recording: Recording
     corners_px: Array | None = None  # (4, 2) the heliostat's outer corners, where given by hand
+    known_dots: tuple[KnownDot, ...] = ()  # where the capture's fringes are a `DotGrid`
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.calibration.screen_photos import screen_from_photos
+from heliofringe.dots.decoding import DotFootage, decode_dots, read_dots
+from heliofringe.dots.grid import DotGrid
 from heliofringe.errors import InputError, blame
 from heliofringe.fringes.decoding import decode
 from heliofringe.fringes.footage import Footage, read_footage, split_footage
@@ -21,7 +23,7 @@ from heliofringe.measurement.first_guess import designed_placement, first_guess,
 from heliofringe.measurement.group import Member, find_group
 from heliofringe.measurement.location import Location, locate_roughly, located_at, with_frame_corners
 from heliofringe.measurement.occlusion import without_foreign_light
-from heliofringe.measurement.placement import fill_outlines
+from heliofringe.measurement.placement import facet_labels, fill_outlines
 from heliofringe.measurement.settling import Sight
 from heliofringe.measurement.view import View, unwrapped_view
 from heliofringe.workers import Workers
@@ -62,7 +64,7 @@ def find_heliostats(
     """For captures that differ only in their heliostat. Each frame is read once."""
     first = captures[0]
     workers.report("Finding the heliostats", 0, 1)
-    footages = [read_footage(pose.recording, first.fringes, diagnostics.keep_frames) for pose in first.poses]
+    footages = [_footage(first, pose, diagnostics) for pose in first.poses]
     found: list[Found | InputError]
     if len(captures) > 1:
         found = _with_own_frames(captures, find_group(captures, footages), footages, screen)
@@ -71,6 +73,12 @@ def find_heliostats(
         found = [Found(first, locate_roughly(first, first_guess(first, footages, screen), footages), footages)]
     workers.report("Finding the heliostats", 1, 1)
     return found
+
+
+def _footage(capture: Capture, pose: Pose, diagnostics: Diagnostics) -> Footage:
+    if isinstance(capture.fringes, DotGrid):
+        return read_dots(pose.recording, capture.fringes, pose.known_dots, diagnostics.keep_frames)
+    return read_footage(pose.recording, capture.fringes, diagnostics.keep_frames)
 
 
 def _with_own_frames(
@@ -133,23 +141,32 @@ def _hidden(outlines_px: list[Array], footage: Footage) -> Array:
 
 
 def first_sight(found: Found, screen: ScreenMap, workers: Workers, diagnostics: Diagnostics) -> Sight:
-    capture, placement, poses = found.capture, found.location.placement, len(found.footages)
+    placement, poses = found.location.placement, len(found.footages)
     diagnostics.location, views = found.location, []
     for pose in range(poses):
         workers.report("Decoding fringes", pose, poses)
-        footage = found.footages.pop(0)
-        visible = ~_hidden([each[pose] for each in found.in_front_px], footage)
-        region = fill_outlines(placement.outlines(pose, -1.0) - footage.origin_px, visible.shape) & visible
-        with blame(place=f"[[poses]] {pose + 1}"):
-            decoded = decode(
-                footage, capture.camera.full_scale, region, workers=workers, on_frames=diagnostics.keep_frames
-            )
-        decoded = without_foreign_light(replace(decoded, lit=decoded.lit & visible), placement, pose)
-        diagnostics.poses.append(decoded)
-        absolute = capture.fringes.is_absolute
-        views.append(
-            unwrapped_view(decoded, absolute_fractions(decoded), screen, capture.target) if absolute else View(decoded)
-        )
+        views.append(_view(found, pose, found.footages.pop(0), screen, workers, diagnostics))
     workers.report("Decoding fringes", poses, poses)
     shake_std_px = np.array([view.decoded.movement.aim_std_px for view in views])
     return Sight(replace(found.location, placement=replace(placement, shake_std_px=shake_std_px)), views, screen)
+
+
+def _view(
+    found: Found, pose: int, footage: Footage, screen: ScreenMap, workers: Workers, diagnostics: Diagnostics
+) -> View:
+    capture, placement = found.capture, found.location.placement
+    outlines = placement.outlines(pose, -1.0) - footage.origin_px
+    if isinstance(footage, DotFootage):
+        with blame(place=f"[[poses]] {pose + 1}, known_dots"):
+            decoded, unwrapped = decode_dots(footage, facet_labels(outlines, footage.lit.shape))
+        diagnostics.poses.append(decoded)
+        return unwrapped_view(decoded, unwrapped, screen, capture.target)
+    visible = ~_hidden([each[pose] for each in found.in_front_px], footage)
+    region = fill_outlines(outlines, visible.shape) & visible
+    with blame(place=f"[[poses]] {pose + 1}"):
+        decoded = decode(footage, capture.camera.full_scale, region, workers=workers, on_frames=diagnostics.keep_frames)
+    decoded = without_foreign_light(replace(decoded, lit=decoded.lit & visible), placement, pose)
+    diagnostics.poses.append(decoded)
+    if not capture.fringes.is_absolute:
+        return View(decoded)
+    return unwrapped_view(decoded, absolute_fractions(decoded), screen, capture.target)
