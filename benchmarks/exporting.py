@@ -1,6 +1,7 @@
 """Trace exported projects in SolTrace's core, beside `flux`. See docs/figures/surfaces.md."""
 
 import argparse
+import itertools
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -10,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from common import print_table
+from odd_designs import odd_design
 
 from heliofringe import FluxSettings, Measurement, jobs
-from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.measurement.result import Surfaces
 
@@ -34,14 +35,27 @@ def soltrace_spot(program: Path, folder: Path, rays: int) -> tuple[float, np.nda
 
 
 def curved(like: Measurement, size_m: tuple[float, float], range_m: float, wavelength_m: float) -> Measurement:
-    """2 × 2 facets that focus on the target from `range_m`, with waves of 1 mrad slope along x and y."""
-    size, ripple, waves = np.array(size_m), 1e-3, 2 * np.pi / wavelength_m
-    x, y = (even_centres(2, pitch) for pitch in size + 0.02)
-    design = Heliostat("curved", Grid(x, y[::-1], size).facets(range_m), range_m)
-    xy = cell_centres(size, 144, 144)
-    z = np.sum(design.design_curvature * xy**2 / 2 + ripple / waves * np.sin(waves * xy), axis=-1)
-    slopes = design.design_curvature * xy + ripple * np.cos(waves * xy)
-    maps = (np.stack([values] * 4) for values in (z - z.mean(), slopes, np.ones(z.shape, bool)))
+    """2 × 2 facets that focus on the target from `range_m`."""
+    x, y = (even_centres(2, side + 0.02) for side in size_m)
+    design = Heliostat("curved", Grid(x, y[::-1], np.array(size_m)).facets(range_m), range_m)
+    return wavy(like, design, range_m, wavelength_m)
+
+
+def odd(like: Measurement, shape: str) -> Measurement:
+    """Listed facets of one of odd_designs.py's shapes, each curved to focus on the target."""
+    offset = like.centre_m - like.target.centre_m
+    design, range_m = odd_design(shape, 1, offset), float(np.linalg.norm(offset))
+    facets = tuple(replace(facet, focal_length_m=range_m) for facet in design.facets)
+    return wavy(like, replace(design, facets=facets), range_m, 0.4)
+
+
+def wavy(like: Measurement, design: Heliostat, range_m: float, wavelength_m: float) -> Measurement:
+    """The design at `range_m` from the target, with waves of 1 mrad slope along x and y."""
+    ripple, waves = 1e-3, 2 * np.pi / wavelength_m
+    xy = np.array([outline.cell_centres(144) - outline.centroid_m for outline in design.outlines])
+    curvatures = design.design_curvatures[:, None, None, None]
+    z = np.sum(curvatures * xy**2 / 2 + ripple / waves * np.sin(waves * xy), axis=-1)
+    surfaces = Surfaces(design.outlines, z, curvatures * xy + ripple * np.cos(waves * xy), np.ones(z.shape, bool))
     offset = like.centre_m - like.target.centre_m
     return replace(
         like,
@@ -49,13 +63,25 @@ def curved(like: Measurement, size_m: tuple[float, float], range_m: float, wavel
         centre_m=like.target.centre_m + offset * range_m / np.linalg.norm(offset),
         facet_centres_m=design.facet_centres_m,
         canting_normals=design.design_normals,
-        canting_uncertainty=np.zeros(4),
+        canting_uncertainty=np.zeros(design.facet_count),
         uncertainty_budget={},
-        surfaces=Surfaces(design.outlines, *maps),
+        surfaces=replace(surfaces, z_m=z - surfaces.mean(z)[:, None, None]),
     )
 
 
-def cases(data: Path) -> Iterator[tuple[str, Measurement, dict[str, Any], tuple[str, ...]]]:
+Case = tuple[str, Measurement, dict[str, Any], tuple[str, ...]]
+
+
+def listed_cases(data: Path) -> Iterator[Case]:
+    pentagon, stepped = (jobs.measure(data / "nights" / name) for name in ("pentagon", "stepped"))
+    yield "pentagon, 09:00", pentagon, {"time": MORNING}, ("fed", "sht")
+    yield "stepped, noon", stepped, {"time": NOON}, ("fed",)
+    yield "curved, L-shaped", odd(pentagon, "notched"), {"time": NOON}, ("fed", "sht")
+    yield "curved, hexagonal", odd(pentagon, "hexagons"), {"time": NOON}, ("fed",)
+    yield "curved, round", odd(pentagon, "discs"), {"time": NOON}, ("fed",)
+
+
+def grid_cases(data: Path) -> Iterator[Case]:
     single, night = (jobs.measure(data / "rendered" / name) for name in ("f0_single", "f0_night"))
     juelich = jobs.import_paint(data / "paint" / "AA39", tower=data / "paint" / "tower-measurements.json")
     yield "f0_single, noon", single, {"time": NOON}, ("fed",)
@@ -68,12 +94,15 @@ def cases(data: Path) -> Iterator[tuple[str, Measurement, dict[str, Any], tuple[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/ and paint/")
+    parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/, nights/ and paint/")
     parser.add_argument("--soltrace", type=Path, required=True, help="SolTrace's command-line tracer, strace")
     parser.add_argument("--rays", type=int, default=100_000, help="for SolTrace; fewer are too noisy for the limits")
+    parser.add_argument("--only", choices=["grid", "listed"], help="one kind of heliostat")
     arguments = parser.parse_args()
     rows, missed = [], False
-    for name, measurement, sun, kinds in cases(arguments.data):
+    groups = {"grid": grid_cases, "listed": listed_cases}
+    chosen = (cases(arguments.data) for group, cases in groups.items() if arguments.only in (None, group))
+    for name, measurement, sun, kinds in itertools.chain(*chosen):
         ours = jobs.flux(measurement, **sun, settings=FluxSettings(rays=4_000_000))
         for kind in kinds:
             with tempfile.TemporaryDirectory() as work:

@@ -16,8 +16,8 @@ AREAS_M2 = [0.5775, np.pi * 0.45**2, 0.597, 0.42, 0.66]
 DESIGN_SUN = np.array([0.7, -0.2, 0.68]) / np.linalg.norm([0.7, -0.2, 0.68])
 
 
-def mixed_design(centre_m=(6.0, 55.0, -14.0), aim_m=(0.0, 0.0, 0.0)):
-    """Concave, round, five-sided (the centre facet), three-sided and off-centre facets, canted for `DESIGN_SUN`."""
+def mixed_design(centre_m=(6.0, 55.0, -14.0), aim_m=(0.0, 0.0, 0.0), sun=DESIGN_SUN):
+    """Concave, round, five-sided (the centre facet), three-sided and off-centre facets, canted for this `sun`."""
 
     def screws(pitch_mm, *places):
         return Screws(np.array(places), 1e-3 * pitch_mm)
@@ -32,5 +32,6 @@ def mixed_design(centre_m=(6.0, 55.0, -14.0), aim_m=(0.0, 0.0, 0.0)):
         ([-0.2, -1.1, 0.03], polygon(OFF_CENTRE), 40.0, screws(1.25, *four)),
     ]
     facets = [Facet(np.array(at), outline, focal_length_m=focal, screws=held) for at, outline, focal, held in parts]
-    normals = off_axis_normals(Heliostat("M", tuple(facets)), np.array(centre_m), DESIGN_SUN, np.array(aim_m))
+    glass = [replace(each, centre_m=each.centre_m + np.append(each.outline.centroid_m, 0)) for each in facets]
+    normals = off_axis_normals(Heliostat("M", tuple(glass)), np.array(centre_m), sun, np.array(aim_m))
     return Heliostat("M", tuple(replace(facet, normal=normal) for facet, normal in zip(facets, normals, strict=True)))

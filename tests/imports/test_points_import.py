@@ -1,3 +1,5 @@
+from datetime import UTC, datetime, timedelta
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -90,6 +92,31 @@ def test_an_export_comes_back_as_it_left(sample_file, tmp_path, spfs):
         assert np.array_equal(back.surfaces.measured, expected.measured) and back.provenance["simulated"]
     uncanted = jobs.import_points(exported, heliostat=capture)
     assert uncanted.canting_error.max() < 1e-9 and "holds no canting" in uncanted.warnings[0]
+
+
+def test_an_import_has_a_dated_record(cli, sample_file, tmp_path):
+    points, description = files(tmp_path, sphere(200))
+    options = ("--heliostat", description, "--no-report", "-o", tmp_path / "out")
+    assert cli("import", "points", points, "--taken", "2026-05-02T23:41+02:00", *options)[0] == 0
+    record = read_measurement(tmp_path / "out" / "measurement.h5").record
+    assert (record.capture, record.taken.isoformat()) == ("points.csv", "2026-05-02T23:41:00+02:00")
+    assert abs(datetime.now(UTC) - record.measured) < timedelta(minutes=10)
+    assert jobs.import_points(points, heliostat=description).record.taken is None
+    cells = jobs.import_points(export(sample_file, tmp_path, 2), heliostat=sample_file).record
+    assert (cells.capture, cells.taken) == ("cells.csv", read_measurement(sample_file).record.taken)
+    status, message = cli("import", "points", points, "--taken", "last night", *options)
+    assert status == 2 and "taken" in message
+
+
+def test_points_on_the_edges_of_facets_that_touch_go_to_the_facet_that_they_name(tmp_path):
+    x, y = (axis.ravel() for axis in np.meshgrid(np.linspace(0, 1, 13), np.linspace(-0.4, 0.4, 13)))
+    halves = [
+        [number + 0 * x, side * x, y, 0.01 * x, 0 * x - 0.01 * side, 0 * x, 0 * x + 1]
+        for number, side in ((1, -1), (2, 1))
+    ]
+    points, description = files(tmp_path, np.hstack(halves).T, "facet,x_m,y_m,z_m,nx,ny,nz")
+    edit(description, "gap_m = [0.02, 0.02]", "gap_m = [0.0, 0.0]")
+    assert jobs.import_points(points, heliostat=description).slope_std.max() < 1e-7
 
 
 def test_an_export_with_rows_missing_is_gridded_anew(sample_file, tmp_path):

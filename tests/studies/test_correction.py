@@ -119,7 +119,7 @@ def test_the_command_takes_an_imported_heliostat(invented, cli, tmp_path):
     ("options", "words"),
     [
         ({"goal": "year"}, "no site"),
-        ({"goal": "off-axis"}, "needs --time"),
+        ({"goal": "off-axis"}, "needs a time .--time"),
         ({"goal": "best"}, "must be one of"),
         ({"time": "2026-06-21T12:00Z"}, "site"),
         ({"focal_length_m": 57_000}, "focal length"),

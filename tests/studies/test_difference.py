@@ -6,6 +6,7 @@ import pytest
 
 from heliofringe import InputError, jobs
 from heliofringe.formats.measurement_h5 import write_measurement
+from heliofringe.geometry.outline import rectangle
 from heliofringe.report.canting_verdicts import difference_verdict
 
 
@@ -59,3 +60,40 @@ def test_the_command_does_not_judge_without_uncertainties(invented, tilted, cli,
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["facets_moved"], summary["most_changed_facet"], summary["elevations_deg"][0]) == ([], 1, None)
     assert summary["change_max_mrad"] == pytest.approx(1.5)  # a quarter went into the heliostat's normal
+
+
+def test_unlike_facets_are_compared_on_their_glass(mixed, tilted):
+    first = mixed(spfs=48)
+    # Only the round facet sags; what lies beyond the outlines is no part of any.
+    sag = np.array([0, 1e-3, 0, 0, 0])[:, None, None, None] * first.surfaces.facet_xy_m * [0, 1]
+    slopes = np.where(first.surfaces.inside[..., None], first.surfaces.slopes + sag, 0.1)
+    result = jobs.difference(first, tilted(replace(first, surfaces=replace(first.surfaces, slopes=slopes)), 0, 1, 0))
+    assert result.bending == pytest.approx([0, 1e-3 * 0.45 / 2, 0, 0, 0], rel=0.01, abs=1e-12)
+    assert np.flatnonzero(result.moved).tolist() == [0] and result.warnings == ()
+
+
+def test_another_design_is_a_doubt_and_other_glass_a_refusal(mixed):
+    first = mixed(spfs=1)
+    design, facets = first.heliostat, first.heliostat.facets
+    assert "different designs" in jobs.difference(first, replace(first, heliostat=design.on_axis(57.0))).warnings[0]
+    square, moved = (
+        replace(facets[1], outline=rectangle([0.9, 0.9])),
+        replace(facets[1], centre_m=np.array([1.2, 1.3, 0])),
+    )
+    for other, words in (
+        (square, "facet 2, within 0.9 × 0.9 m, has another outline"),
+        (moved, "facet 2 is at x = 1.2"),
+    ):
+        with pytest.raises(InputError, match=words):
+            jobs.difference(first, replace(first, heliostat=replace(design, facets=(facets[0], other, *facets[2:]))))
+
+
+def test_both_records_are_given_and_their_order_is_checked(invented, tmp_path):
+    may, april = (
+        invented(spfs=1, provenance={"record": {"capture": name, "taken": f"2026-0{month}-02T23:41:00+02:00"}})
+        for name, month in (("may", 5), ("april", 4))
+    )
+    assert jobs.difference(april, may).warnings == ()
+    assert "runs backwards" in jobs.difference(may, april, tmp_path, report=False).warnings[0]
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["first"]["capture"], summary["second"]["taken"]) == ("may", "2026-04-02T23:41:00+02:00")

@@ -153,6 +153,7 @@ def difference_summary(difference: Difference) -> dict[str, Any]:
         return 1e3 * rms_angle(known[:, None]) if len(known) else np.nan
 
     return {
+        "heliostat": difference.first.heliostat.id,
         "heliostats": [measurement.heliostat.id for measurement in pair],
         "simulated": any(measurement.simulated for measurement in pair),
         "first": identity(difference.first),

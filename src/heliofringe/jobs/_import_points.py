@@ -11,7 +11,7 @@ import numpy as np
 from heliofringe._version import __version__
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.files import read_bytes, sha256
+from heliofringe.formats.files import read_bytes, sha256, write_new_files
 from heliofringe.formats.heliostat_toml import Setting, read_setting
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.points_csv import PointsFile, read_canting
@@ -100,7 +100,7 @@ def import_points(
             mirror = mirror_from_points(design, places, directions, workers, named=named)
     measurement = imported(setting, mirror, inputs, warnings, uncertainty, record=record)
     if out is not None:
-        write_imported(Path(out), "import points", measurement, inputs, {}, report=report)
+        write_imported(Path(out), "import points", measurement, report=report)
     return measurement
 
 
@@ -145,11 +145,16 @@ def imported(
 
 
 def write_imported(
-    out: Path, command: str, measurement: Measurement, inputs: list[Path], more: dict[str, Any], *, report: bool
+    out: Path,
+    command: str,
+    measurement: Measurement,
+    inputs: list[Path] | None = None,  # TRANSITIONAL: unused
+    more: dict[str, Any] | None = None,
+    *,
+    report: bool,
+    more_files: dict[str, bytes] | None = None,
 ) -> None:
-    for result in (out / "measurement.h5", out / "facets.csv"):
-        if result.exists() and any(result.samefile(path) for path in inputs):
-            raise InputError("is one of the inputs, and would be replaced; choose another folder", file=result)
+    """`more` goes into the summary. `more_files` are put in place with the rest, and replace no others."""
     page = None
     if report:
         from heliofringe.report.import_report import import_findings
@@ -157,8 +162,9 @@ def write_imported(
 
         title = f"Heliostat {measurement.heliostat.id}, imported"
         page = render_page(title, import_findings(measurement), about=[measurement])
-    summary = {**measurement_summary(measurement), "targets": list(measurement.targets), **more}
+    summary = {**measurement_summary(measurement), "targets": list(measurement.targets), **(more or {})}
     with results(out, command, summary, page):
+        write_new_files(out, more_files or {})
         write_measured(out, measurement)
 
 

@@ -15,7 +15,10 @@ from heliofringe.flux.maps import grid_shape
 from heliofringe.flux.prediction import FluxSettings
 from heliofringe.formats.field_files import field_summary, write_field_files
 from heliofringe.formats.files import make_folder
-from heliofringe.formats.layout_csv import read_layout
+from heliofringe.formats.journal import with_reader_warnings
+from heliofringe.formats.layout_csv import LayoutFile
+from heliofringe.formats.surveys.frames import SiteFrame
+from heliofringe.formats.surveys.in_options import placed_receiver
 from heliofringe.formats.toml_tables import TargetTable, TomlSource
 from heliofringe.geometry.target import Target
 from heliofringe.jobs._cluster import connected
@@ -42,8 +45,10 @@ def study_field(
     slope_scales: Sequence[float] | None = None,
     canting_scale: float = 1.0,
     receiver_centre_m: Sequence[float] | None = None,
+    receiver_centre_wgs84: Sequence[float] | None = None,
     receiver_normal: Sequence[float] | None = None,
     receiver_size_m: Sequence[float] | None = None,
+    epsg: int | None = None,
     tower_width_m: float | None = None,
     attenuation_per_km: float = 0.0,
     settings: FluxSettings | None = None,
@@ -72,6 +77,10 @@ def study_field(
         A factor on the canting errors; 0 cants as designed.
     receiver_centre_m, receiver_normal : sequence of 3 float, optional
         Of the flat receiver, in the site frame; by default those of the first measurement's target. [m]
+    receiver_centre_wgs84 : sequence of 3 float, optional
+        Its latitude, longitude and height, in place of `receiver_centre_m`. [deg, deg, m]
+    epsg : int, optional
+        The map grid of the layout, and of the receiver's centre and normal where those are given.
     receiver_size_m : sequence of 2 float, optional
         Its width and height; by default that target's. [m]
     tower_width_m : float, optional
@@ -103,13 +112,24 @@ def study_field(
     settings, path = replace(settings or FluxSettings(), facet_shadows=True), Path(layout)
     scales = tuple(sorted({1.0, *map(float, (0, 0.5, 2) if slope_scales is None else slope_scales)}))
     _check_numbers(scales, canting_scale, tower_width_m, attenuation_per_km)
-    field = _with_measurements(path, borrow)
-    sources = list(field.sharing())
+    if receiver_centre_m is not None and receiver_centre_wgs84 is not None:
+        raise InputError("give --receiver-centre-m or --receiver-centre-wgs84, not both")
+    file = LayoutFile.read(path, epsg=epsg)
+    file = replace(file, unplaced=_with_measurements(file.unplaced, path, borrow))
+    sources = list(file.unplaced.sharing())
     with working(threads, progress) as cores, ExitStack() as stack:
         # The first measurement places the sun and the receiver, so bad options show before the others are read.
         first, first_file = as_measurement(sources[0])
-        time, sun = placed_sun(first, first_file, time, sun_direction)
-        receiver = _receiver(first.target, receiver_centre_m, receiver_normal, receiver_size_m)
+        receiver, frame = placed_receiver(
+            _receiver(first.target, receiver_centre_m, receiver_normal, receiver_size_m),
+            first.target,
+            first.site,
+            file.positions.grid,
+            centre_wgs84=receiver_centre_wgs84,
+            has_own_normal=receiver_normal is not None,
+        )
+        time, sun = placed_sun(replace(first, site=frame.origin), first_file, time, sun_direction)
+        field = file.placed(frame, receiver.centre_m, receiver.normal)
         with blame(path):
             field.check_places(receiver.centre_m, float(first.heliostat.size_m.min()))
             field.check_facing(receiver)
@@ -131,6 +151,8 @@ def study_field(
         within = Workers() if scheduler else _within_patch(cores, min(workers.threads, len(patches)))
         lights = workers.map(partial(_trace, conditions, within), patches, "Tracing the field", len(patches))
         study = gather(lights, field, groups, receiver, measurements)
+    flux = replace(study.flux, warnings=tuple(with_reader_warnings(study.flux.warnings)))
+    study = replace(study, by_slope_scale={**study.by_slope_scale, 1.0: flux})
     if out is None:
         return study
 
@@ -181,8 +203,7 @@ def _any_simulated(measurements: Mapping[Any, Measurement]) -> bool:
     return any(measurement.simulated for measurement in measurements.values())
 
 
-def _with_measurements(path: Path, borrow: Measurement | AnyPath | None) -> Layout:
-    layout = read_layout(path)
+def _with_measurements(layout: Layout, path: Path, borrow: Measurement | AnyPath | None) -> Layout:
     if borrow is not None:
         return layout.borrowing(borrow if isinstance(borrow, Measurement) else Path(borrow).absolute())
     if None in layout.sources:
@@ -198,7 +219,7 @@ def _receiver(
     given = {"centre_m": centre_m, "normal": normal, "size_m": size_m}
     keys = {key: [float(each) for each in (getattr(target, key) if own is None else own)] for key, own in given.items()}
     try:
-        return TomlSource(keys).validated(TargetTable, 1).build()
+        return TomlSource(keys, frame=SiteFrame()).validated(TargetTable, 1).build()
     except InputError as error:
         raise InputError(error.cause, place=f"receiver {error.place}") from None
 

@@ -20,7 +20,7 @@ from heliofringe.studies.work_order import WorkOrder
 
 _MOST_LABELLED_SCREWS = 6
 _WINDS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
-_LABEL_RADIUS, _LARGEST_LABEL = 8.7, 1.3  # of the circle round a facet's label at scale 1; and the largest scale
+_LABEL_RADIUS, _LARGEST_LABEL = 10.0, 1.3  # of the circle round a facet's label at scale 1; and the largest scale
 _OFF_CENTRE = 0.05  # of a side: nearer to the middle than this, a place is called neither left nor right
 
 

@@ -93,7 +93,7 @@ class _Steps:
         glass, normal = self.measurement.heliostat.facets[facet], self.measurement.canting_normals[facet]
         places = edge_marks_m(glass.outline) if glass.screws is None else glass.screws.positions_m
         lean, eighths = self.wanted[facet], None
-        travel = travel_m(normal, leaning(normal[:2] + lean), places)
+        travel = travel_m(normal, leaning(normal[:2] + lean), places - glass.outline.centroid_m)
         if glass.screws is not None:
             eighths = in_eighths(travel, glass.screws)
             lean = (turned_normal(normal, eighths, glass.screws) - normal)[:2]

@@ -14,11 +14,12 @@ STEPS_PER_TURN = 8  # what a crew can count off on a spanner
 _MOST_SEARCHED = 12  # screws; with more, their rounding errors average out
 # A twist spreads the light about as much as a tilt of its size, but it also stresses the glass.
 _TWIST_WEIGHT = 10.0
+_MARKS_APART = 0.25  # of a facet's side; a closer mark would add nothing
 _TIE_WEIGHT = 1e-4  # among equally good turns, those nearest to the exact ones win
 
 
 def travel_m(normal: Array, new_normal: Array, places_m: Array) -> Array:
-    """(place,) forwards, to tilt a facet about its centre. All lie in one plane, so the glass is not twisted."""
+    """(place,) forwards, to tilt a facet about their origin. All lie in one plane, so the glass is not twisted."""
     return places_m @ slopes_from_normals(new_normal @ shortest_rotation(normal))
 
 
@@ -45,10 +46,11 @@ def turned_normal(normal: Array, eighths: Array, screws: Screws) -> Array:
 def edge_marks_m(outline: Outline) -> Array:
     """(mark, 2) up to four outer corners of the glass, at which a tilt can be gauged where no screws are described."""
     corners = outline.corners_m
-    marks = dict.fromkeys(np.argmax(corners / outline.size_m @ CORNER_SIGNS.T, axis=0).tolist())
-    if len(marks) < 3:  # glass that runs along a diagonal of its box
-        marks = dict.fromkeys(np.linspace(0, len(corners), 4, endpoint=False).astype(int).tolist())
-    return corners[list(marks)]
+    marks = corners[np.argmax(corners / outline.size_m @ CORNER_SIGNS.T, axis=0)]
+    marks = marks[np.linalg.norm((marks - np.roll(marks, 1, axis=0)) / outline.size_m, axis=1) > _MARKS_APART]
+    if len(marks) >= 3:
+        return marks
+    return corners[np.linspace(0, len(corners), 3, endpoint=False).astype(int)]  # glass along a diagonal of its box
 
 
 def _plane_terms(screws: Screws) -> Array:

@@ -31,7 +31,8 @@ class Request:
             if value not in choices:
                 raise InputError(f"must be one of {', '.join(choices)}, not {value!r}", place=place)
         if self.goal == "off-axis" and self.sun_direction is None:
-            raise InputError("off-axis canting needs --time or --sun-direction", place="goal")
+            cause = "off-axis canting needs a time (--time) or the sun's direction (--sun-direction)"
+            raise InputError(cause, place="goal")
         if self.focal_length_m is not None and self.goal != "on-axis":
             raise InputError("goes with the on-axis goal only", place="focal length")
         if self.focal_length_m is not None and not 1 <= self.focal_length_m <= 10_000:

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.formats.exports.facet_meshes import FacetMesh
-from heliofringe.formats.files import atomic
+from heliofringe.formats.hdf5 import create_hdf5
 
 
 def write_deflectometry(path: Path, meshes: Iterable[FacetMesh], facet_count: int, *, shuffled: bool) -> None:
@@ -17,7 +16,7 @@ def write_deflectometry(path: Path, meshes: Iterable[FacetMesh], facet_count: in
     Readers go through the facets by number, so one without a mesh gets a group with no points. ARTIST cuts all
     facets' lists to the shortest one's length, so unequal lists are `shuffled`: what it keeps then covers each facet.
     """
-    with atomic(path) as temporary, h5py.File(temporary, "w") as file:
+    with create_hdf5(path) as file:
 
         def add(number: int, cloud: Array) -> None:
             file[f"facet{number}/surface_points"] = cloud[:, :3].astype(np.float32)
