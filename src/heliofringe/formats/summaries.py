@@ -15,6 +15,8 @@ from heliofringe.flux.spots import Spot
 from heliofringe.formats.files import write_text
 from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.measurement.result import Measurement
+from heliofringe.studies.acceptance import Acceptance, acceptance
+from heliofringe.studies.acceptance_figures import COVERAGE_FACTOR, mirror_coverage
 
 FORMAT = 1
 _OUTLINES: tuple[Outline, ...] = ("circle", "square")
@@ -52,7 +54,7 @@ def measurement_summary(measurement: Measurement) -> dict[str, Any]:
         **identity(measurement),
         "facets": len(seen),
         "facets_seen": np.count_nonzero(seen),
-        "coverage": measurement.coverage.mean(),
+        "coverage": mirror_coverage(measurement),
         "canting_error_mean_mrad": error.mean(),
         "canting_error_rms_mrad": np.sqrt(np.mean(error**2)),
         "canting_error_max_mrad": error.max(),
@@ -70,8 +72,27 @@ def measurement_summary(measurement: Measurement) -> dict[str, Any]:
             | {key: values[pose] for key, values in by_pose.items()}
             for pose, (normal, (azimuth, elevation)) in enumerate(zip(measurement.pose_normals, angles, strict=True))
         ],
+        "acceptance": (judged := acceptance(measurement)) and _acceptance_summary(judged),
         "warnings": measurement.warnings,
     }
+
+
+def _acceptance_summary(judged: Acceptance) -> dict[str, Any]:
+    checks = {
+        check.key: {
+            "value": check.figure.value,
+            "uncertainty": check.figure.uncertainty,
+            "interval": [check.figure.low, check.figure.high],
+            "limit": check.limit,
+            "result": check.result,
+            "reason": check.reason or None,
+            "facet": check.figure.facet,
+            "axis": check.figure.axis,
+            "failing_facets": check.failing_facets,
+        }
+        for check in judged.checks
+    }
+    return {"result": judged.result, "coverage_factor": COVERAGE_FACTOR, "checks": checks}
 
 
 def flux_summary(flux: FluxMap) -> dict[str, Any]:
