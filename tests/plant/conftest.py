@@ -10,7 +10,7 @@ from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
-from heliofringe.jobs import _batch_capture
+from heliofringe.jobs import _batch_tries
 from heliofringe.measurement.result import Measurement, Surfaces
 from heliofringe.simulation.mirror import random_heliostat
 
@@ -56,14 +56,20 @@ def layout(tmp_path):
 
 @pytest.fixture(scope="session")
 def campaign(_small_capture, tmp_path_factory):
-    """Two captures, and their batch's results. `b`'s design is out of focus, so recanting to it is worth less."""
+    """Two captures, and their batch's results. `b`'s design is out of focus, so recanting to it is worth less.
+
+    `a` fails its limit, and `b` passes.
+    """
     folder = tmp_path_factory.mktemp("campaign")
     for name in "ab":
         shutil.copytree(_small_capture, folder / "in" / name)
     edit(folder / "in" / "a" / "capture.toml", 'id = "T"', 'id = "=<b>$1"')
     edit(folder / "in" / "b" / "capture.toml", "focal_length_m = 5", "focal_length_m = 9")
+    for name, limit in (("a", 0.5), ("b", 50)):
+        with (folder / "in" / name / "capture.toml").open("a") as file:
+            file.write(f"\n[heliostat.limits]\ncanting_rms_mrad = {limit}\n")
     options = {"spfs": 48, "report": False, "receiver_width_m": 1.2}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_batch_capture, "call_apart", lambda work, task: work(task))
+        patch.setattr(_batch_tries, "call_apart", lambda work, task, limit_s: work(task))
         result = jobs.batch(folder / "in", folder / "out", threads=1, **options)
     return SimpleNamespace(captures=folder / "in", out=folder / "out", options=options, result=result)

@@ -1,7 +1,7 @@
 import sys
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
@@ -26,16 +26,30 @@ def batch(
     spfs: options.StoredSpfs = 144,
     integration: options.Integration = "least-squares",
     receiver_width_m: options.ReceiverWidth = None,
+    time_limit_s: Annotated[float, Option(help="Stop a capture that takes longer; inf for no limit.")] = 3600.0,
+    work_orders: Annotated[
+        str | None,
+        Option(metavar="N|failed", help="Write work orders for the worst N heliostats, or all that fail their limits."),
+    ] = None,
+    heliostat: Annotated[
+        Path | None,
+        Option(metavar="FILE.toml", help="The screws for the work orders.", show_default="each description's"),
+    ] = None,
+    clockwise: Annotated[
+        Literal["pushes", "pulls"], Option(help="What a screw does to the glass when turned clockwise from behind.")
+    ] = "pushes",
     scheduler: Scheduler = None,
     report: options.Report = True,
     threads: options.Threads = None,
 ) -> None:
     """Measure a folder of captures, and rank the heliostats for recanting.
 
-    Captures that are done and unchanged are skipped. Exits with 1 if some could not be measured.
+    Captures that are done and unchanged are skipped. Exits with 1 if some heliostat could not be measured,
+    or a work order not be made.
     """
     from heliofringe.report.plant_verdicts import batch_verdict
 
+    choice: Any = int(work_orders) if work_orders and work_orders.isdecimal() else work_orders
     with progress_bars() as progress:
         result = jobs.batch(
             folder,
@@ -43,6 +57,10 @@ def batch(
             spfs=spfs,
             integration=integration,
             receiver_width_m=receiver_width_m,
+            time_limit_s=time_limit_s,
+            work_orders=choice,
+            heliostat=heliostat,
+            clockwise=clockwise,
             scheduler=scheduler,
             report=report,
             threads=threads,
@@ -50,9 +68,9 @@ def batch(
         )
     faulty = [entry for entry in result.entries if entry.status != "measured"]
     for entry in faulty:
-        print(f"{entry.status}: {entry.capture}:", *entry.messages, file=sys.stderr)
+        print(f"{entry.status}: {entry.folder}:", *entry.messages, file=sys.stderr)
     conclude(batch_verdict(result), result.warnings, out)
-    if faulty:
+    if faulty or result.orders_missing:
         raise Exit(1)
 
 
@@ -89,7 +107,7 @@ def field(
     threads: options.Threads = None,
 ) -> None:
     """Trace a field of measured heliostats, with shading and blocking, and find what each group adds."""
-    from heliofringe.report.plant_verdicts import field_verdict
+    from heliofringe.report.study_verdicts import field_verdict
 
     with progress_bars() as progress:
         study = jobs.study_field(

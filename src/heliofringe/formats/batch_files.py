@@ -1,4 +1,4 @@
-"""What a batch writes: heliostats.csv, and for each measured capture batch.json, version 1."""
+"""What a batch writes: heliostats.csv, and for each measured heliostat batch.json, version 1."""
 
 import hashlib
 import json
@@ -12,9 +12,10 @@ from heliofringe.formats.files import read_text, resolve, write_text
 from heliofringe.formats.layout_csv import PLACE_COLUMNS
 from heliofringe.formats.tables import write_rows
 from heliofringe.formats.toml_tables import Table
+from heliofringe.studies.acceptance import RESULTS
 from heliofringe.studies.campaign import Batch, BatchEntry
 
-RANKING, _RECEIPT = "heliostats.csv", "batch.json"
+RANKING, RECEIPT, WORK_ORDER = "heliostats.csv", "batch.json", "work_order.html"
 _FIGURES = (
     "recoverable_w",
     "power_now_w",
@@ -24,6 +25,10 @@ _FIGURES = (
     "slope_error_mrad",
     "coverage",
 )
+RANKING_COLUMNS = (
+    *("rank", "id", "capture", "status", *_FIGURES, *PLACE_COLUMNS, "measurement", "report", "message"),
+    *("taken", "acceptance", "failed_limits", "work_order"),
+)
 
 
 class FileState(Table):
@@ -31,8 +36,14 @@ class FileState(Table):
     stamp: tuple[int, int, int] | None = None  # size and two times: while they hold, the file need not be read
 
 
+class OrderReceipt(Table):
+    settings: str  # a digest
+    files: dict[str, FileState]
+    steps: int
+
+
 class Receipt(Table):
-    """Written after a capture's results, to say what they were made from."""
+    """Written after a heliostat's results, to say what they were made from."""
 
     format: Literal[1] = 1
     software_version: str
@@ -42,18 +53,21 @@ class Receipt(Table):
     inputs: dict[str, FileState]
     results: dict[str, FileState]
     entry: BatchEntry
+    encoding: str | None = None
+    group: tuple[str, ...] = ()  # the ids of all that the capture is to give, if it has [[heliostats]]
+    order: OrderReceipt | None = None
 
 
 def read_receipt(out: Path) -> Receipt | None:
     """None if it is missing, damaged or of another version: the capture is then measured again."""
     try:
-        return Receipt.model_validate(json.loads(read_text(out / _RECEIPT)))
+        return Receipt.model_validate(json.loads(read_text(out / RECEIPT)))
     except (ValueError, RecursionError):
         return None
 
 
 def write_receipt(out: Path, receipt: Receipt) -> None:
-    write_text(out / _RECEIPT, json.dumps(receipt.model_dump()) + "\n")
+    write_text(out / RECEIPT, json.dumps(receipt.model_dump()) + "\n")
 
 
 def file_state(path: Path, known: FileState | None = None) -> FileState:
@@ -65,19 +79,24 @@ def file_state(path: Path, known: FileState | None = None) -> FileState:
         return FileState(sha256=hashlib.file_digest(file, "sha256").hexdigest(), stamp=stamp)
 
 
-def confirmed(folder: Path, files: Mapping[str, FileState]) -> dict[str, FileState] | None:
-    """The files' states with their present stamps; None if any file is gone or holds something else."""
-    now = {}
+def confirmed(
+    folder: Path, files: Mapping[str, FileState], seen: dict[str, FileState] | None = None
+) -> dict[str, FileState] | None:
+    """The files' states with their present stamps; None if any file is gone or holds something else.
+
+    `seen` keeps the states from call to call, so that no file is read twice.
+    """
+    seen = {} if seen is None else seen
     for name, known in files.items():
         try:
-            path = resolve(folder, name)
-            state = file_state(path, known) if path.is_file() else None
+            if not (path := resolve(folder, name)).is_file():
+                return None
+            seen[name] = file_state(path, seen.get(name, known))
         except (OSError, InputError):
             return None
-        if state is None or state.sha256 != known.sha256:
+        if seen[name].sha256 != known.sha256:
             return None
-        now[name] = state
-    return now
+    return {name: seen[name] for name in files}
 
 
 def write_ranking(out: Path, entries: list[BatchEntry], *, reports: bool) -> None:
@@ -92,24 +111,32 @@ def write_ranking(out: Path, entries: list[BatchEntry], *, reports: bool) -> Non
             entry.status,
             *(getattr(entry, name) for name in _FIGURES),
             *(entry.centre_m or [None] * 3),
-            f"{entry.capture}/measurement.h5" if measured else "",
-            f"{entry.capture}/report.html" if measured and reports else "",
+            f"{entry.folder}/measurement.h5" if measured else "",
+            f"{entry.folder}/report.html" if measured and reports else "",
             " ".join(entry.messages),
+            entry.taken,
+            entry.acceptance,
+            " ".join(entry.failed_limits),
+            "" if entry.order_steps is None else f"{entry.folder}/{WORK_ORDER}",
         ]
 
-    header = ["rank", "id", "capture", "status", *_FIGURES, *PLACE_COLUMNS, "measurement", "report", "message"]
-    write_rows(out / RANKING, header, map(row, entries))
+    write_rows(out / RANKING, RANKING_COLUMNS, map(row, entries))
 
 
 def batch_summary(batch: Batch) -> dict[str, Any]:
     entries = batch.entries
     counts = Counter(entry.status for entry in entries)
+    judged = Counter(entry.acceptance for entry in entries if entry.status == "measured")
     return {
         "simulated": any(entry.simulated for entry in entries),
-        "captures": len(entries),
+        "captures": len({entry.capture for entry in entries}),
+        "heliostats": len(entries),
         **{status: counts[status] for status in ("measured", "failed", "interrupted")},
         "reused": sum(entry.reused for entry in entries),
         "recoverable_w": sum(max(entry.recoverable_w or 0.0, 0.0) for entry in entries),
         "power_now_w": sum(entry.power_now_w or 0.0 for entry in entries),
+        "acceptance": {result: judged[result] for result in RESULTS} | {"without_limits": judged[None]},
+        "failed_limits": dict(Counter(key for entry in entries for key in entry.failed_limits).most_common()),
+        "work_orders": sum(entry.order_steps is not None for entry in entries),
         "warnings": batch.warnings,
     }

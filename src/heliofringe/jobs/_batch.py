@@ -8,9 +8,13 @@ from pathlib import Path
 
 from heliofringe.errors import InputError
 from heliofringe.formats.batch_files import RANKING, batch_summary, write_ranking
+from heliofringe.formats.canting_files import Clockwise
 from heliofringe.formats.capture_toml import FILE_NAME, UNFINISHED
 from heliofringe.formats.files import folded, make_folder, resolve
-from heliofringe.jobs._batch_capture import Crash, Task, done_before, failed, run_apart
+from heliofringe.formats.journal import open_journal
+from heliofringe.jobs._batch_orders import Choice, Orders, with_orders
+from heliofringe.jobs._batch_receipts import Task, done_before
+from heliofringe.jobs._batch_tries import Try, measure_all
 from heliofringe.jobs._cluster import connected
 from heliofringe.jobs._common import AnyPath, results, working
 from heliofringe.jobs._processes import close_idle
@@ -21,6 +25,7 @@ from heliofringe.studies.receiver import check_receiver_width
 from heliofringe.workers import Progress, Workers
 
 _OUR_FILES = (RANKING, "report.html", "summary.json")
+_MOST_NOTICES = 5
 _QUEUED = 256  # so that one slow capture does not leave the other cores idle
 
 
@@ -31,6 +36,10 @@ def batch(
     spfs: int = DEFAULT_SPFS,
     integration: Integration = "least-squares",
     receiver_width_m: float | None = None,
+    time_limit_s: float = 3600.0,
+    work_orders: Choice = None,
+    heliostat: AnyPath | None = None,
+    clockwise: Clockwise = "pushes",
     scheduler: str | None = None,
     report: bool = True,
     threads: int | None = None,
@@ -38,35 +47,100 @@ def batch(
 ) -> Batch:
     """Measure each capture folder within `folder`, and rank the heliostats by the power that recanting recovers.
 
-    Writes `measure`'s files to `out`/<capture's name>, then heliostats.csv, summary.json and report.html. A capture
-    that fails raises nothing: see its entry's `status`. Those that are done and unchanged are skipped. The power is
-    that on a round receiver `receiver_width_m` across; by default, the one that catches 90 % of each design's light.
-    With the address of a dask.distributed `scheduler`, its workers measure, and must see both folders by these paths.
+    Heliostats that an earlier run has done, and whose files are unchanged, are skipped.
+
+    Parameters
+    ----------
+    folder : path
+        Holds a folder for each capture.
+    out : path
+        Gets `measure`'s files in a folder for each capture, or within that for each heliostat of a capture with
+        `[[heliostats]]`; and heliostats.csv, summary.json and report.html.
+    spfs : int, default 144
+        Cells along a facet's side, as in `measure`.
+    integration : {'least-squares', 'marching'}
+        How slopes become heights, as in `measure`.
+    receiver_width_m : float, optional
+        Diameter of the round receiver on which power counts. By default, the one that catches 90 % of the light of
+        each heliostat's design. [m]
+    time_limit_s : float, default 3600
+        A capture, or a work order, that takes longer by the wall clock is stopped. Infinity sets no limit. [s]
+    work_orders : int or 'failed', optional
+        Write work orders for this many heliostats from the top of the ranking, or for all that fail their limits.
+    heliostat : path, optional
+        A TOML file with the screws for the work orders, as in `recant`. By default, those of each description.
+    clockwise : {'pushes', 'pulls'}
+        What a screw does to the glass when it is turned clockwise from behind.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler, whose workers then do the work. They must see the files by the
+        same paths.
+    report : bool, default True
+        Whether to write report.html, for the batch and for each heliostat.
+    threads : int, optional
+        The most captures to work on at once. By default, one for each core.
+    progress : callable, optional
+        Called with a stage's name, the steps done, and the steps in all.
+
+    Returns
+    -------
+    Batch
+        Its `entries` hold one heliostat each, by rank. One that fails raises nothing: see its `status`.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, `folder` holds no capture, or the scheduler cannot be used.
+    ConnectionError
+        If the scheduler or all its workers are lost on the way.
     """
     check_settings(spfs, integration)
     check_receiver_width(receiver_width_m)
+    if not time_limit_s > 0:
+        raise InputError(f"must be more than 0, not {time_limit_s:g}", place="time_limit_s")
+    encoding = None if (running := open_journal()) is None else running.encoding
+    orders = Orders(
+        choice=work_orders,
+        screws_file=None if heliostat is None else Path(heliostat).absolute(),
+        clockwise=clockwise,
+        receiver_width_m=receiver_width_m,
+        time_limit_s=time_limit_s,
+        encoding=encoding,
+    )
+    orders.check()
     folder, out = Path(folder).absolute(), Path(out).absolute()
     captures, entries, others = _sort_out(folder, out)
     make_folder(out)
-    tasks = [Task(capture, out / capture.name, spfs, integration, report, receiver_width_m) for capture in captures]
+    model = Task(
+        capture=folder,
+        out=out,
+        spfs=spfs,
+        integration=integration,
+        report=report,
+        receiver_width_m=receiver_width_m,
+        time_limit_s=time_limit_s,
+        encoding=encoding,
+    )
+    tasks = [replace(model, capture=capture, out=out / capture.name) for capture in captures]
     with working(threads, progress) as workers:
         earlier = list(workers.map(done_before, tasks, "Looking for earlier results", len(tasks)))
-        entries += filter(None, earlier)
-        if tasks := [task for task, entry in zip(tasks, earlier, strict=True) if entry is None]:
-            if scheduler is None:
-                tasks = [replace(task, threads=max(workers.threads // len(tasks), 1)) for task in tasks]
-            with _processes(workers, scheduler, threads, [folder, out]) as processes:
-                entries += _measure_all(tasks, processes)
-    result = Batch(ranked(entries), _warnings(entries, others))
-    summary, page = batch_summary(result), None
-    if report:
-        from heliofringe.report.batch_report import batch_findings
-        from heliofringe.report.page import render_page
-
-        page = render_page("Heliostats by recoverable power", batch_findings(result), simulated=summary["simulated"])
-    with results(out, "batch", summary, page):
-        write_ranking(out, result.entries, reports=report)
+        entries += [entry for done in earlier for entry in done or ()]
+        tasks = [task for task, done in zip(tasks, earlier, strict=True) if done is None]
+        if scheduler is None:
+            tasks = [replace(task, threads=max(workers.threads // len(tasks), 1)) for task in tasks]
+        shared = [folder, out, *filter(None, [orders.screws_file])]
+        with _processes(workers, scheduler if tasks or work_orders else None, threads, shared) as processes:
+            entries = with_orders(ranked(entries + measure_all(tasks, processes)), out, orders, processes)
+    unordered = [entry.id for entry in entries if orders.wants(entry) and entry.order_steps is None]
+    result = Batch(entries, _warnings(entries, others, unordered, work_orders), len(unordered))
+    with results(out, "batch", batch_summary(result), _page(result) if report else None):
+        write_ranking(out, entries, reports=report)
     return result
+
+
+def _page(result: Batch) -> str:
+    from heliofringe.report.batch_report import batch_page
+
+    return batch_page(result)
 
 
 def _sort_out(folder: Path, out: Path) -> tuple[list[Path], list[BatchEntry], list[str]]:
@@ -100,14 +174,14 @@ def _sort_out(folder: Path, out: Path) -> tuple[list[Path], list[BatchEntry], li
 
 @contextmanager
 def _processes(workers: Workers, scheduler: str | None, threads: int | None, shared: list[Path]) -> Iterator[Workers]:
-    """Workers that may call `run_apart`."""
+    """Workers that may call `call_apart`."""
     if scheduler is None:
         try:
             yield replace(workers, spare=_QUEUED)
         finally:
             close_idle()
         return
-    lost = Crash("every dask worker that took it died")
+    lost = Try(cause="every dask worker that took it died", crashed=True)
     with connected(scheduler, workers, threads, shared, if_lost=lost) as cluster:
         try:
             yield cluster
@@ -115,22 +189,20 @@ def _processes(workers: Workers, scheduler: str | None, threads: int | None, sha
             cluster.on_every_worker(close_idle)
 
 
-def _measure_all(tasks: list[Task], workers: Workers) -> list[BatchEntry]:
-    """A capture that crashed gets one more try, alone."""
-    entries, outcomes = [], list(workers.map(run_apart, tasks, "Measuring", len(tasks)))
-    for task, outcome in zip(tasks, outcomes, strict=True):
-        if isinstance(outcome, Crash):
-            (outcome,) = workers.map(run_apart, [task])
-        entries.append(failed(task, f"It crashed twice: {outcome.cause}") if isinstance(outcome, Crash) else outcome)
-    return entries
-
-
-def _warnings(entries: list[BatchEntry], others: list[str]) -> tuple[str, ...]:
-    counts = Counter(entry.id for entry in entries if entry.status == "measured")
+def _warnings(entries: list[BatchEntry], others: list[str], unordered: list[str], choice: Choice) -> tuple[str, ...]:
+    measured = [entry for entry in entries if entry.status == "measured"]
+    counts = Counter(entry.id for entry in measured)
     lists = {
         f"Folders with no {FILE_NAME} were passed over": others,
         "Heliostats in several captures are ranked, and add to the total, once for each": sorted(
             name for name, count in counts.items() if count > 1
         ),
+        "These heliostats have no [heliostat.limits] to fail, and so got no work order": [
+            entry.id for entry in measured if choice == "failed" and entry.acceptance is None
+        ],
+        f"Some work orders could not be made, and {RANKING} says why": unordered,
     }
-    return tuple(f"{text}: {first_few(names, 10)}." for text, names in lists.items() if names)
+    notices = [notice for entry in entries for notice in entry.notices]
+    if len(notices) > _MOST_NOTICES:
+        notices[_MOST_NOTICES:] = [f"Earlier files were kept likewise in {len(notices) - _MOST_NOTICES:,} more cases."]
+    return (*(f"{text}: {first_few(names, 10)}." for text, names in lists.items() if names), *notices)

@@ -8,16 +8,18 @@ from heliofringe.flux.maps import trace_flux
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene
 from heliofringe.formats.capture_toml import read_capture
 from heliofringe.formats.flux_files import write_flux_files
+from heliofringe.formats.spot_summaries import comparison_summary
 from heliofringe.formats.spots_toml import read_spots
-from heliofringe.formats.summaries import comparison_summary, flux_summary, measurement_summary
+from heliofringe.formats.summaries import flux_summary, measurement_summary
 from heliofringe.jobs._common import AnyPath, results, working
 from heliofringe.jobs._compare import compare_photos
 from heliofringe.jobs._conditions import describe_conditions, sun_for
 from heliofringe.jobs._export import export
 from heliofringe.jobs._measure import solve, write_measured
-from heliofringe.report.flux_report import comparison_findings, flux_findings
+from heliofringe.report.flux_report import flux_findings
 from heliofringe.report.measurement_report import measurement_findings
 from heliofringe.report.page import render_page
+from heliofringe.report.spot_report import comparison_findings
 from heliofringe.workers import Progress
 
 
@@ -28,7 +30,27 @@ def sample_folder() -> Path:
 
 
 def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None = None) -> Path:
-    """Measure, export, trace and compare the packaged simulated sample. Returns the report's path."""
+    """Measure, export, trace and compare the packaged simulated sample.
+
+    Parameters
+    ----------
+    out : path
+        The folder for the files of `measure` and `flux`, surfaces.csv, and one report.html on them all.
+    threads : int, optional
+        The most cores to use. By default, all.
+    progress : callable, optional
+        Called with a stage's name, the steps done, and the steps in all.
+
+    Returns
+    -------
+    Path
+        The report.
+
+    Raises
+    ------
+    InputError
+        If `out` cannot be written.
+    """
     out, settings = Path(out), FluxSettings()
     spots = sample_folder() / "spots" / "spots.toml"
     photos = read_spots(spots)
@@ -41,7 +63,7 @@ def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None 
         spot = trace_flux(scene, settings.cell_m, settings.rays, settings.seed, workers)
         comparisons = compare_photos(measurement, spots, photos, settings, workers)
         findings = (
-            measurement_findings(measurement, diagnostics, workers)
+            measurement_findings(measurement, diagnostics)
             + flux_findings(spot, describe_conditions(time, sun, settings))
             + comparison_findings(comparisons, workers)
         )
@@ -51,7 +73,7 @@ def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None 
         "flux": flux_summary(spot),
         "compare": comparison_summary(comparisons),
     }
-    page = render_page(f"Heliostat {measurement.heliostat.id}", findings, simulated=True)
+    page = render_page(f"Heliostat {measurement.heliostat.id}", findings, about=[measurement])
     with results(out, "demo", summary, page):
         write_measured(out, measurement)
         export(measurement, out / "surfaces.csv", threads=threads)

@@ -1,16 +1,14 @@
 """The report of a batch."""
 
-import numpy as np
-from matplotlib.axes import Axes
+import math
 
-from heliofringe.arrays import Array
-from heliofringe.formats.batch_files import batch_summary
-from heliofringe.report.field_map import draw_values, frame_field, plain
-from heliofringe.report.page import Findings, Link, Pin, Section, Table, new_figure, number, to_png
-from heliofringe.report.plant_verdicts import batch_verdict
+from heliofringe.formats.batch_files import WORK_ORDER, batch_summary
+from heliofringe.report.drawing.field import MISSING_TABLE, RANKED_TABLE, field_panel, report_link
+from heliofringe.report.page import Findings, Link, Section, Table, number, render_page
+from heliofringe.report.plant_verdicts import batch_verdict, counted
+from heliofringe.studies.acceptance import SHEET
 from heliofringe.studies.campaign import Batch, BatchEntry
 
-_MOST_NAMED = 5
 # Heading, factor and digits of each column.
 _COLUMNS = {
     "rank": ("rank", 1, 0),
@@ -21,68 +19,59 @@ _COLUMNS = {
     "slope_error_mrad": ("slope error (mrad)", 1, 2),
     "coverage": ("coverage (%)", 100, 1),
 }
+_RANKING = (
+    "The power that recanting to the design would add on a round receiver of this diameter at the target, with the "
+    "facets' shapes as measured: a mean over 9, 12 and 15 h at the equinox, at 1000 W/m² and reflectivity 1, without "
+    "the neighbours' shadows. Each heliostat's name leads to its report. Click a heading to sort. A column of numbers "
+    "is filtered by >2, <5 or 2..5, and the map follows."
+)
 
 
-def batch_findings(batch: Batch) -> Findings:
+def batch_page(batch: Batch) -> str:
+    simulated = any(entry.simulated for entry in batch.entries)
+    return render_page("Heliostats by recoverable power", _findings(batch), simulated=simulated)
+
+
+def _findings(batch: Batch) -> Findings:
     summary, sections = batch_summary(batch), []
     measured = [entry for entry in batch.entries if entry.status == "measured"]
-    if any(entry.rank for entry in measured):
-        sections.append(_map_section([entry for entry in batch.entries if entry.centre_m is not None]))
-    if faulty := batch.entries[len(measured) :]:
-        rows = [[entry.capture, entry.id, entry.status, " ".join(entry.messages)] for entry in faulty]
-        sections.append(Section("Not measured", table=Table(["capture", "heliostat", "status", "cause"], rows)))
+    missing = batch.entries[len(measured) :]
     if measured:
-        header = ["heliostat", "capture", *(heading for heading, _, _ in _COLUMNS.values()), "warnings"]
-        text = (
-            "The power that recanting to the design would add on a round receiver of this diameter at the target, "
-            "with the facets' shapes as measured: a mean over 9, 12 and 15 h at the equinox, at 1000 W/m² and "
-            "reflectivity 1, without the neighbours' shadows. Each heliostat's name leads to its report."
-        )
-        sections.append(Section("Ranking", text, table=Table(header, [_row(entry) for entry in measured])))
+        text = "Point at a dot for its figures, and click it for its report."
+        text += " A black ring marks one that fails its limits." * bool(summary["acceptance"]["fail"])
+        text += " Crosses were not measured." * any(entry.centre_m for entry in missing)
+        sections.append(Section("Field map", text, panels=[field_panel(measured, missing)]))
+        sections.append(Section("Ranking", _RANKING, table=_ranking(measured)))
+    if missing:
+        rows = [[entry.id, entry.capture, entry.status, " ".join(entry.messages)] for entry in missing]
+        table = Table(["heliostat", "capture", "status", "cause"], rows, MISSING_TABLE)
+        sections.append(Section("Not measured", table=table))
     figures = [
-        (f"{summary['measured']:,} of {summary['captures']:,}", "captures measured"),
+        (f"{summary['measured']:,} of {summary['heliostats']:,}", "heliostats measured"),
         (f"{summary['recoverable_w'] / 1e3:,.2f} kW", "recoverable by recanting"),
     ]
+    if any(entry.acceptance for entry in measured):
+        figures += [(f"{count:,}", name.replace("_", " ")) for name, count in summary["acceptance"].items() if count]
     return Findings(batch_verdict(batch), figures, list(batch.warnings), sections)
 
 
-def _link(entry: BatchEntry, text: str) -> Link:
-    return Link(text, f"{entry.capture}/report.html")
+def _ranking(entries: list[BatchEntry]) -> Table:
+    """Columns that no heliostat has anything in are left out."""
+    header = ["heliostat", "capture", "taken", *(heading for heading, _, _ in _COLUMNS.values())]
+    header += ["limits", "work order", "warnings"]
+    rows = list(map(_row, entries))
+    used = [column for column in range(len(header)) if any(row[column] for row in rows)]
+    return Table([header[column] for column in used], [[row[column] for column in used] for row in rows], RANKED_TABLE)
 
 
 def _row(entry: BatchEntry) -> list[str | Link]:
     values = ((getattr(entry, name), factor, digits) for name, (_, factor, digits) in _COLUMNS.items())
-    cells = [number(np.nan if value is None else factor * value, digits) for value, factor, digits in values]
-    return [_link(entry, entry.id or entry.capture), entry.capture, *cells, str(len(entry.messages) or "")]
-
-
-def _name_the_first(axes: Axes, entries: list[BatchEntry], places: Array, diameter: float) -> None:
-    """A name that would run into an earlier one is left out."""
-    room = np.ptp(axes.get_xlim()) * np.array([0.15, 0.03])
-    for index, (entry, place) in enumerate(zip(entries, places, strict=False)):
-        if not np.all(np.abs(places[:index] - place) < room, axis=1).any():
-            label, above = f"{entry.rank}. {plain(entry.id)}", (0, diameter / 2 + 4)
-            backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-            axes.annotate(label, place, above, textcoords="offset points", ha="center", bbox=backing, in_layout=False)
-
-
-def _map_section(entries: list[BatchEntry]) -> Section:
-    figure = new_figure(9, 7.6)
-    axes, places = figure.add_subplot(), np.array([entry.centre_m for entry in entries])[:, :2]
-    gains = np.array([entry.recoverable_w for entry in entries], float)
-    diameter, known = frame_field(axes, places, 490), np.isfinite(gains)
-    axes.plot(*places[~known].T, "x", color="0.3", markersize=max(0.6 * diameter, 4))
-    # The best are drawn last, and so lie on top.
-    colours = {"cmap": "YlOrRd", "vmin": 0, "vmax": max(gains[known].max(), 1.0)}
-    draw_values(axes, places[known][::-1], gains[known][::-1], diameter, "recoverable power (W)", **colours)
-    _name_the_first(axes, entries[: min(_MOST_NAMED, known.sum())], places, diameter)
-    png = to_png(figure)  # drawing settles the layout
-    shares = figure.transFigure.inverted().transform(axes.transData.transform(places))
-    width = 100 * diameter / 72 / figure.get_figwidth()
-    pins = [
-        Pin(100 * x, 100 * (1 - y), width, _link(entry, f"{entry.rank}. {entry.id}: {entry.recoverable_w:,.0f} W"))
-        for entry, (x, y) in zip(entries, shares.tolist(), strict=True)
-        if entry.rank
+    return [
+        report_link(entry),
+        entry.capture,
+        (entry.taken or "")[:10],
+        *(number(math.nan if value is None else factor * value, digits) for value, factor, digits in values),
+        Link(entry.acceptance, f"{entry.folder}/{SHEET}") if entry.acceptance else "",
+        "" if entry.order_steps is None else Link(counted(entry.order_steps, "step"), f"{entry.folder}/{WORK_ORDER}"),
+        str(len(entry.messages) or ""),
     ]
-    text = "Each dot leads to its heliostat's report." + ("" if known.all() else " Crosses have no result.")
-    return Section("Field map", text, png, pins=pins[::-1])

@@ -1,22 +1,28 @@
 """One self-contained HTML page: a verdict, then sections of figures and tables."""
 
 import base64
+import hashlib
 import io
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
+from importlib.resources import files
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 import jinja2
-import numpy as np
+from markupsafe import Markup, escape
 
 from heliofringe._version import __version__
+from heliofringe.formats.journal import with_reader_warnings
 from heliofringe.measurement.result import Measurement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+SHOWN_ROWS = 300  # of a named table, at first; a browser takes seconds to lay out ten thousand
 
 
 @dataclass(frozen=True)
@@ -31,30 +37,28 @@ class Link:
         """Quoted, so that no folder's name can read as a scheme, a query or a fragment."""
         return quote(self.path.lstrip("/"), errors="surrogateescape")
 
-
-@dataclass(frozen=True)
-class Pin:
-    """A round part of a figure that leads to another file. All in per cent of the figure, from its top left."""
-
-    x: float
-    y: float
-    width: float
-    link: Link
+    def __html__(self) -> Markup:
+        return Markup(f'<a href="{self.href}">{escape(self.text)}</a>')
 
 
 @dataclass(frozen=True)
 class Table:
     header: list[str]
     rows: Sequence[Sequence[str | Link]]
+    name: str = ""  # one word. A table that has one sorts and filters, and a figure's marks can show its rows.
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
-    png: bytes | None = None
+    png: bytes | None = None  # or a JPEG
     table: Table | None = None
-    pins: Sequence[Pin] = ()
+    panels: Sequence[Markup] = ()  # from report.drawing
+
+    @property
+    def image_kind(self) -> str:
+        return "jpeg" if self.png and self.png.startswith(b"\xff\xd8") else "png"
 
 
 @dataclass(frozen=True)
@@ -77,10 +81,13 @@ class Findings:
 
 def render_page(title: str, findings: Findings, *, simulated: bool = False, about: Sequence[Measurement] = ()) -> str:
     """The page begins with the record of each measurement that it is `about`."""
+    is_live = any(section.panels or (section.table and section.table.name) for section in findings.sections)
     return render_template(
         "page.html",
+        script=Markup(files(__package__).joinpath("page.js").read_text(encoding="utf-8")) if is_live else None,
+        shown_rows=SHOWN_ROWS,
         title=title,
-        findings=findings,
+        findings=replace(findings, warnings=with_reader_warnings(findings.warnings)),
         simulated=simulated or any(measurement.simulated for measurement in about),
         records=list(map(record_fields, about)),
     )
@@ -110,7 +117,7 @@ def date_text(moment: datetime | None) -> str:
     )
 
 
-def render_template(name: str, **values: object) -> str:
+def render_template(name: str, /, **values: object) -> str:
     page = _templates().get_template(name).render(**values, version=__version__)
     return page.encode(errors="replace").decode()  # a folder's name may be in no encoding
 
@@ -120,6 +127,7 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader(__package__, "")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["sha256"] = lambda text: hashlib.sha256(text.encode()).digest()
     return environment
 
 
@@ -140,4 +148,4 @@ def to_png(figure: "Figure") -> bytes:
 
 def number(value: float, digits: int) -> str:
     """For a table; a dash where there is no value."""
-    return f"{round(float(value), digits) + 0.0:,.{digits}f}" if np.isfinite(value) else "–"
+    return f"{round(float(value), digits) + 0.0:,.{digits}f}" if math.isfinite(value) else "–"

@@ -9,8 +9,9 @@ from heliofringe.flux.maps import FluxMap
 from heliofringe.flux.spots import Spot
 from heliofringe.formats.summaries import comparison_summary, measurement_summary
 from heliofringe.measurement.result import Measurement
+from heliofringe.studies.acceptance import Acceptance, acceptance
 
-_SOME_SWAY_MRAD = 0.005  # less would print as zero
+_SOME_SWAY_MRAD = _SOME_DRIFT_M = 0.005  # less would print as zero
 
 
 def measurement_verdict(measurement: Measurement) -> list[str]:
@@ -39,7 +40,21 @@ def measurement_verdict(measurement: Measurement) -> list[str]:
         sentences.append(
             f"A sway of {summary['sway_mrad']:.2f} mrad and a shake of {summary['shake_px']:.1f} px were undone."
         )
-    return [" ".join(sentences)]
+    judged = acceptance(measurement)
+    return [" ".join(sentences), *([acceptance_verdict(judged)] if judged else [])]
+
+
+def acceptance_verdict(judged: Acceptance) -> str:
+    lists = [
+        f" {word}: {', '.join(check.key for check in checks)}."
+        for result, word in (("fail", "Failed"), ("undecided", "Undecided"))
+        if (checks := judged.having(result))
+    ]
+    return f"Acceptance: {judged.result}. {limits_met(judged)}{''.join(lists)}"
+
+
+def limits_met(judged: Acceptance) -> str:
+    return f"Limits met: {len(judged.having('pass'))} of {len(judged.checks)}."
 
 
 def night_text(night: dict[str, Any]) -> str:
@@ -51,6 +66,8 @@ def night_text(night: dict[str, Any]) -> str:
     ]
     if count := night["other_heliostats"]:
         sentences.append(f"The light of {count} other heliostat{'s' * (count > 1)} was left out.")
+    if (moved := night.get("projector_moved_m", 0)) >= _SOME_DRIFT_M:
+        sentences.append(f"The projected image lay up to {moved:.2f} m from where the screen map has it.")
     if offset := night["facet_offset_rms_m"]:
         sentences.append(f"The facets lie about {1e3 * offset:.0f} mm RMS from their described places.")
     return " ".join(sentences)
