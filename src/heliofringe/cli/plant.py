@@ -92,12 +92,14 @@ def field(
     receiver_centre_m: Annotated[
         _Vector, Option(metavar="E N U", help="Of the flat receiver.", show_default=_AS_TARGET)
     ] = None,
+    receiver_centre_wgs84: options.ReceiverWgs84 = None,
     receiver_normal: Annotated[
         _Vector, Option(metavar="E N U", help="Towards the field.", show_default=_AS_TARGET)
     ] = None,
     receiver_size_m: Annotated[
         tuple[float, float] | None, Option(metavar="W H", help="Width and height.", show_default=_AS_TARGET)
     ] = None,
+    epsg: options.Epsg = None,
     tower_width_m: Annotated[
         float | None, Option(help="Trace the shadow of the receiver and of a square tower this wide.")
     ] = None,
@@ -119,6 +121,8 @@ def field(
             slope_scales=slope_scale,
             canting_scale=canting_scale,
             receiver_centre_m=receiver_centre_m,
+            receiver_centre_wgs84=receiver_centre_wgs84,
+            epsg=epsg,
             receiver_normal=receiver_normal,
             receiver_size_m=receiver_size_m,
             tower_width_m=tower_width_m,
