@@ -78,12 +78,15 @@ def _judge_order(footage: Footage, fit: FrameFit, verdict: Verdict, index: int) 
     if certain or _is_spoilt(fit, slips, others, index):
         dispensable = 0 < level < len(fringes.periods[axis]) - 1 and fringes.periods[axis][0] <= 1
         if not dispensable or fit.misfit[index] > _LATE_FRAME or swap_odds > max(_CERTAIN, repeat_odds - 1):
-            raise InputError(_fault(fit.misfit[index], expected), file=name)
+            raise InputError(_fault(fit, index, expected), file=name)
         return verdict.without(index, f"A frame among {name} was taken before its pattern had settled")
     # A gust in one frame looks like a repeat far more often than gusts in two look like a swap.
     swapped = swap_odds > (_LIKELY / 2 if slips.squares[index] > MOST_SLIP**2 else _LIKELY)
     if swapped or repeat_odds > _CERTAIN:
-        warning = f"Frames among {name} seem repeated or out of order; each was used for the step that it shows."
+        warning = (
+            f"Frames among {name} are repeated or out of order, or the wind moved them by a whole step; "
+            "each was used for the step that it shows."
+        )
         return Verdict(verdict.sound, ordered if swapped else repeated, (*verdict.warnings, warning))
     return verdict
 
@@ -134,7 +137,8 @@ def _is_spoilt(fit: FrameFit, slips: Slips, others: Array, index: int) -> bool:
     return bool(faint or wild) and slips.evidence(others) + slips.evidence(own) - slips.evidence(others | own) > _LIKELY
 
 
-def _fault(misfit: float, expected_slip: float) -> str:
+def _fault(fit: FrameFit, index: int, expected_slip: float) -> str:
+    misfit = fit.misfit[index]
     finding = (
         f"the frames do not follow a sinusoid (off by {misfit:.0%} of its amplitude)"
         if misfit > _SOUND
@@ -142,7 +146,9 @@ def _fault(misfit: float, expected_slip: float) -> str:
     )
     if expected_slip > MOST_SLIP / 3:
         return f"{finding}: the wind was too strong for these fringes, or frames are out of order or repeated"
-    return f"{finding}: they are out of order, repeated or taken too early, or `steps` is wrong"
+    # A gale leaves no sequence from which to tell the sway.
+    gale = ", or the wind was far too strong" if np.count_nonzero(fit.misfit > _SOUND) > 1 else ""
+    return f"{finding}: they are out of order, repeated or taken too early, or `steps` is wrong{gale}"
 
 
 def _check_distinct(counts: Array, amplitude: float, noise: float, names: list[str]) -> None:
