@@ -16,6 +16,7 @@ from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
 from heliofringe import FluxSettings, jobs
 from heliofringe.formats.simulated import write_simulated_capture
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
+from heliofringe.simulation.groups import group_at
 from heliofringe.simulation.mirror import random_heliostat
 from heliofringe.simulation.night import framing_camera, sample_night
 from heliofringe.simulation.rig import Sensor
@@ -37,6 +38,15 @@ def capture(folder: Path, *, side: int = 5, poses: int = 1, enlarged: float = 1)
         cv2.imwrite(
             str(path), cv2.resize(frame, None, fx=enlarged**0.5, fy=enlarged**0.5), [cv2.IMWRITE_TIFF_COMPRESSION, 8]
         )
+    return str(folder)
+
+
+def group(folder: Path, count: int) -> str:
+    """Heliostats of nine facets in a row, in one pose. The frames grow with their number."""
+    centres = even_centres(3, 1.22)
+    design = Heliostat("G", Grid(centres, centres[::-1], np.full(2, 1.2)).facets(), 200.0)
+    night = group_at([design] * count, 200.0, facet_px=48)
+    write_simulated_capture(folder, replace(night, looks_m=night.looks_m[:1], screen_photos=False))
     return str(folder)
 
 
@@ -71,6 +81,7 @@ def main() -> None:
             "`measure`: 1 to 10 megapixels": [measure(usual), measure(capture(work / "pixels", enlarged=10))],
             "`measure`: 25 to 256 facets": [measure(usual), measure(capture(work / "facets", side=16))],
             "`measure`: 1 to 10 poses": [measure(usual), measure(capture(work / "poses", poses=10))],
+            "`measure`: 3 to 30 heliostats": [measure(group(work / f"{count} heliostats", count)) for count in (3, 30)],
             "`measure`: 144 to 480 SPFS": [measure(usual), measure(usual, spfs=480)],
             "`init`: 1 to 10 poses": [init("usual"), init("poses")],
             "`export`: 48 to 152 SPFS": [("export", [kept, table], {"spfs": spfs}) for spfs in (48, 152)],

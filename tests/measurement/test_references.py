@@ -1,6 +1,7 @@
 """Captures that we did not make: another renderer's, with truth, and Sandia's real ones, with SOFAST's results."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ from support import normals_of, read_columns, rms
 from heliofringe import jobs
 from heliofringe.formats.capture_toml import read_capture
 from heliofringe.geometry.frames import angle_between, normals_from_slopes
-from heliofringe.measurement.diagnostics import Diagnostics
 from heliofringe.measurement.pipeline import measure_captures
 
 
@@ -92,10 +92,10 @@ def test_the_real_ensemble_has_sofasts_canting(data, tmp_path, display, response
 
 
 def test_the_real_facet_has_sofasts_normals_and_focal_lengths(data, tmp_path):
-    diagnostics, expected = Diagnostics(), np.load(data / "sofast" / "expected_facet.npz")
+    expected = np.load(data / "sofast" / "expected_facet.npz")
     (attempt,) = measure_captures(read_capture(imported(data, tmp_path, "facet")).captures)
-    measurement, diagnostics = attempt.measurement, attempt.diagnostics
-    surfaces, placement = measurement.surfaces, diagnostics.location.placement
+    measurement, surfaces = attempt.measurement, attempt.measurement.surfaces
+    placement = replace(attempt.diagnostics.location.placement, pose_normals=measurement.pose_normals)
     axes = surfaces.xy_m[:, 0, 1], surfaces.xy_m[0, :, 0]
     slopes = RegularGridInterpolator(axes, surfaces.slopes[0].astype(float), bounds_error=False, fill_value=None)
 
