@@ -74,7 +74,15 @@ def main() -> None:
         runs = {name: ([sys.executable, __file__, "--once", path], {}) for name, path in captures.items()}
         if arguments.baseline:
             other = {"PYTHONPATH": str(arguments.baseline)}
-            runs |= {f"{name}, baseline": (command, other) for name, (command, _) in runs.items()}
+            # It imports the recording itself, since it may not read what this checkout writes.
+            own = {name: str(path) for name, path in (files | {"out": Path(folder) / "baseline"}).items()}
+            script = f"from heliofringe import jobs; jobs.import_sofast(**{own!r}); print(0)"
+            run_child([sys.executable, "-c", script], **other)
+            theirs = captures | {next(iter(captures)): own["out"]}
+            runs |= {
+                f"{name}, baseline": ([sys.executable, __file__, "--once", path], other)
+                for name, path in theirs.items()
+            }
         # The same rig and light as `wind`, and calm: the baseline measures it, though not rightly.
         runs["wind, 2 poses of 720 × 440"] = ([sys.executable, __file__, "--once", nights / "wind"], {})
         if arguments.baseline:

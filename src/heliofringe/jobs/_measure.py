@@ -12,6 +12,7 @@ from heliofringe.formats.files import discard, make_folder, safe_name, write_byt
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.formats.summaries import measurement_summary
 from heliofringe.formats.tables import write_facets
+from heliofringe.jobs._acceptance import write_sheet
 from heliofringe.jobs._common import AnyPath, blame_description, results, working
 from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.diagnostics import Diagnostics
@@ -88,16 +89,16 @@ def measure_each(
     for attempt in solve(folder, out, workers, spfs, integration, only):
         own = None if out is None else heliostat_folder(folder, attempt.capture, out)
         if own is not None and isinstance(attempt.result, Measurement):
-            page = _page(attempt.result, attempt.diagnostics, workers) if report else None
+            page = _page(attempt.result, attempt.diagnostics) if report else None
             with results(own, "measure", measurement_summary(attempt.result), page):
                 write_measured(own, attempt.result)
         yield Outcome(attempt.capture, own, attempt.result)
 
 
-def _page(measurement: Measurement, diagnostics: Diagnostics, workers: Workers) -> str:
+def _page(measurement: Measurement, diagnostics: Diagnostics) -> str:
     from heliofringe.report.measurement_report import measurement_page
 
-    return measurement_page(measurement, diagnostics, workers)
+    return measurement_page(measurement, diagnostics)
 
 
 def solve(
@@ -153,6 +154,7 @@ def _with_provenance(measurement: Measurement, folder: CaptureFolder, spfs: int,
 def write_measured(out: Path, measurement: Measurement) -> None:
     write_measurement(out / "measurement.h5", measurement)
     write_facets(out / "facets.csv", measurement)
+    write_sheet(out, measurement)
     discard(out / DIAGNOSTIC_PICTURE)
 
 

@@ -17,6 +17,7 @@ from heliofringe.measurement.remarks import night_record, result_warnings, sight
 from heliofringe.measurement.result import Measurement, Surfaces
 from heliofringe.measurement.sampling import sample_facets
 from heliofringe.measurement.settling import settle
+from heliofringe.measurement.shared_curvature import shared_curvature_std
 from heliofringe.measurement.sighting import Found, find_heliostats, first_sight, screen_map
 from heliofringe.measurement.uncertainty import uncertainty_budget
 from heliofringe.workers import SERIAL, Workers
@@ -118,7 +119,10 @@ def _measured(
         pose_normals=placement.pose_normals,
         uncertainty_budget=budget,
         warnings=(*warnings, *result_warnings(capture, sight, samples, budget)),
-        provenance={"night": night_record(capture, sight)},
+        provenance={
+            "night": night_record(capture, sight),
+            "shared_curvature_std": shared_curvature_std(capture, sight, placement),
+        },
     )
 
 
