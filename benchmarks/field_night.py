@@ -44,6 +44,7 @@ TARGET_HEIGHT_M = 60.0  # above the heliostats' pivots
 ROW_PITCH_M, SIDE_PITCH_M, HALF_SECTOR_DEG = 7.5, 10.5, 60.0
 MEASURE_S = 20.0  # for each pose of a capture, in the background
 STUCK, BAD_TAKES, REFUSED = 0.01, 0.03, 0.03  # of moves, of takes, and of heliostats when they are measured
+_GRAIN = np.random.default_rng(0).integers(20, 60, (32, 32))
 WIND = Troubles(sway_mrad=0.15)
 
 CLOCKED = ["group size", "groups", "poses", "least facet px", "planned", "rehearsed", "finished", "within 8 h"]
@@ -104,8 +105,9 @@ def quiet(line: str) -> None:
 class EvenTower(Rehearsal):
     """Every pixel shows the pattern's mean. A frame takes the plan's time, on top of the wait for the projector."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: Field, stuck: float = STUCK, bad_takes: float = BAD_TAKES) -> None:
         super().__init__(field.rig, quiet, field=field)
+        self._stuck, self._bad_takes = stuck, bad_takes
         self.settings, self.size_px = replace(self.settings, region_px=(0, 0, 32, 32)), (64, 64)
         self.timing, self.luck, self._grey = field.plan.timing, np.random.default_rng(0), 0.0
 
@@ -114,32 +116,33 @@ class EvenTower(Rehearsal):
 
     def grab(self):
         self.sleep(self.timing.frame_s)
-        return np.full((32, 32), min(40 + 3000 * self._grey**2.2 * self.settings.exposure_s / 0.1, 4095), np.uint16)
+        return (_GRAIN + min(3000 * self._grey**2.2 * self.settings.exposure_s / 0.1, 4000)).astype(np.uint16)
 
     def move(self, plan, pose):
-        if self.luck.uniform() < STUCK:
+        if self.luck.uniform() < self._stuck:
             raise NotMoved("the drive did not answer")
 
     def judge(self, take, limits, aimed):
         self.sleep(self.timing.check_s)
-        return Verdict(problems=["a car's lights"] * (self.luck.uniform() < BAD_TAKES))
+        return Verdict(problems=["a car's lights"] * (self.luck.uniform() < self._bad_takes))
 
 
 class TimedBackground:
     """One capture after another, on the simulated clock."""
 
-    def __init__(self, tower: EvenTower) -> None:
+    def __init__(self, tower: EvenTower, measure_s: float = MEASURE_S, refused: float = REFUSED) -> None:
+        self._measure_s, self._refused = measure_s, refused
         self._tower, self._queue, self._free_s, self.passed_s = tower, deque(), 0.0, []
 
     def add(self, draft):
-        self._free_s = max(self._free_s, self._tower.tower.time_s) + MEASURE_S * len(draft.takes)
+        self._free_s = max(self._free_s, self._tower.tower.time_s) + self._measure_s * len(draft.takes)
         self._queue.append((draft, self._free_s))
 
     def reviews(self, *, wait):
         while self._queue and (wait or self._queue[0][1] <= self._tower.tower.time_s):
             draft, ready_s = self._queue.popleft()
             self._tower.sleep(max(ready_s - self._tower.tower.time_s, 0))
-            failed = {name: "dew" for name in draft.live if self._tower.luck.uniform() < REFUSED}
+            failed = {name: "dew" for name in draft.live if self._tower.luck.uniform() < self._refused}
             passed = {name: "" for name in draft.live if name not in failed}
             self.passed_s += [ready_s] * len(passed)
             yield draft, Review(passed=passed, failed=failed)

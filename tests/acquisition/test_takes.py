@@ -19,6 +19,7 @@ from heliofringe.acquisition.takes import record_take
 from heliofringe.calibration.response import LINEAR, Response, fit_response
 from heliofringe.errors import InputError
 from heliofringe.fringes.patterns import Fringes
+from heliofringe.simulation.troubles import Troubles
 
 GREYS = np.arange(256)
 TRUE_RESPONSE = Response(GREYS, (GREYS / 255) ** 2.2)
@@ -150,6 +151,17 @@ def test_changing_light_is_noticed(take, frames):
     print(verdict)
     assert verdict.figures["light_change"] == pytest.approx(0.12, rel=0.15)
     assert "the light changed" in verdict.problems[0]
+
+
+def test_wind_that_dims_the_mirror_is_not_taken_for_a_changing_lamp(take):
+    def wind(devices, plan, number):
+        if number == 0:
+            devices.tower.face = replace(devices.tower.face, troubles=Troubles(sway_mrad=1.0))
+            devices.turn(plan, turned(plan, 20))
+
+    verdict = take(wind)
+    print(verdict)
+    assert (verdict.problems, verdict.figures["light_change"] > 0.04) == ([], True)
 
 
 def test_headlights_are_noticed(take):

@@ -10,8 +10,13 @@ from heliofringe.cli import main
 from heliofringe.simulation.troubles import TYPICAL
 
 
+@pytest.fixture(scope="module")
+def _taken():
+    return {}
+
+
 @pytest.fixture
-def rehearse(tmp_path, monkeypatch):
+def rehearse(tmp_path, monkeypatch, _taken):
     """Runs the command, but records only a few frames of one pattern. The mirror sees the target's edge and lamp."""
     files = write_files(tmp_path, [{**HELIOSTAT, "looks_m": [[-2.0, 1.0]]}], camera={"principal_px": [119.5, 89.5]})
     taken = {}
@@ -26,6 +31,8 @@ def rehearse(tmp_path, monkeypatch):
         raise GivenUp("that will do")
 
     def run(*options, sample=False):
+        if options in _taken:
+            return _taken[options]
         words = [
             "capture",
             "--simulate",
@@ -39,7 +46,7 @@ def rehearse(tmp_path, monkeypatch):
         with pytest.raises(SystemExit) as stop:
             main([str(word) for word in words])
         assert stop.value.code == 1
-        return dict(taken)
+        return _taken.setdefault(options, dict(taken))
 
     monkeypatch.setattr(Recorder, "record", record)
     return run
@@ -73,6 +80,8 @@ def test_the_sample_heliostat_moves_to_the_range_and_keeps_its_size_in_the_frame
         ("--shake-px 1", "--shake-px: is for rehearsals only"),
         ("--range-m 100", "--range-m: is for rehearsals only"),
         ("--trouble dew", "--trouble: is for rehearsals only"),
+        ("--design capture.toml", "--design: is for rehearsals only"),
+        ("--simulate --design capture.toml rig.toml plan.toml", "--design: takes the place of a rig profile"),
         ("--simulate --sway-mrad -1", "--sway-mrad: must be from 0 to 10, not -1"),
         ("--simulate --shake-px nan", "--shake-px: must be from 0 to 20, not nan"),
         ("--simulate --range-m 0", "--range-m: must be from 30 to 1000, not 0"),

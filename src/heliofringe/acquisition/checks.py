@@ -23,6 +23,9 @@ from heliofringe.fringes.unwrapping import absolute_fractions
 _MOST_AT_BORDER = 0.05  # of a side of the frame, in lit pixels
 _MOST_CAMERA_SHIFT_PX = 0.25
 _GAPS_IN_WINDOW = 80  # a gap between facets is narrower than a fortieth of the lit part of the frame
+# A swaying mirror looks at dimmer parts of the projected image, and past the target's edge. In rehearsals, its light
+# changed by 0.2 to 1.9 times the share of the image that its look ranged over.
+_LIGHT_PER_SWING = 2.0
 _PATCHES_TRIED = 3  # of a group; if these are all bad, the fault is one that all share
 
 
@@ -100,10 +103,11 @@ def _judge_one(take: Take, limits: ChecksTable, aimed: Aimed | None) -> Verdict:
         return verdict
     verdict.problems += [warning.rstrip(".") for warning in decoded.warnings if "settled" in warning]
     verdict.figures["light_change"] = decoded.light_change
-    if decoded.light_change > limits.most_light_change:
+    swing = _swing(take, footage, decoded)
+    if decoded.light_change > limits.most_light_change + _LIGHT_PER_SWING * np.hypot(*swing):
         verdict.fail(f"the light changed by {decoded.light_change:.0%} during the sequence")
     if aimed is not None:
-        movement = float(1e3 * np.hypot(*(aimed[0].slope_per_image * _swing(take, footage, decoded))))
+        movement = float(1e3 * np.hypot(*(aimed[0].slope_per_image * swing)))
         verdict.figures["movement_mrad"] = movement
         if movement > (limits.most_movement_mrad or np.inf):
             verdict.fail(f"the mirror moved by {movement:.2f} mrad during the sequence")

@@ -18,7 +18,7 @@ from heliofringe.geometry.outline import Outline
 
 USUAL_PROJECTOR_PX = (1920, 1080)
 _POINTS_ACROSS = 40  # of the mirror
-_LOOKS_ACROSS = 9
+LOOKS_ACROSS = 9
 _MOST_MARGIN = 0.15  # of the target's shorter side
 _MOST_POSES = 12
 _CAMERA_PX_PER_PERIOD = 24  # leaves room for defocus and a wavy mirror
@@ -68,10 +68,11 @@ class HeliostatPlan:
         return float(cycles * np.max(self.slope_per_image / [periods[-1] for periods in self.fringes.periods]))
 
 
-def plan_heliostat(entry: Entry, rig: Rig) -> HeliostatPlan:
+def plan_heliostat(entry: Entry, rig: Rig, looks_across: int = LOOKS_ACROSS) -> HeliostatPlan:
+    """Its poses are chosen from a grid of `looks_across` × `looks_across` points of the target."""
     view = _View(entry, rig)
     with blame(entry.file, entry.place):
-        looks = _fewest_looks(view) if entry.looks_m is None else entry.looks_m
+        looks = _fewest_looks(view, looks_across) if entry.looks_m is None else entry.looks_m
         if not view.lit(looks, 0.0).all():
             raise InputError("each must lie on the lit part of the target", place=f"{entry.place}, looks_m")
     seen = view.seen(looks, 0.0)
@@ -168,14 +169,14 @@ def _cells(outline: Outline, columns: int, rows: int) -> Array:
     return xy[inside] if inside.any() else outline.triangles_m.mean(axis=1)
 
 
-def _fewest_looks(view: _View) -> Array:
+def _fewest_looks(view: _View, across: int) -> Array:
     """The mirror's middle sees the target in every pose, since that is what ties the poses together."""
     fine = cell_centres(view.rig.target.size_m, 101, 101).reshape(-1, 2)
     usable = fine[view.lit(fine, 1.5 * view.margin_m)]
     if not len(usable):
         raise InputError("the projector lights too little of the target; check [screen], or lower `margin_mrad`")
     low, high = usable.min(axis=0), usable.max(axis=0)
-    looks = np.stack(np.meshgrid(*np.linspace(low, high, _LOOKS_ACROSS).T), axis=-1).reshape(-1, 2).round(3) + 0.0
+    looks = np.stack(np.meshgrid(*np.linspace(low, high, across).T), axis=-1).reshape(-1, 2).round(3) + 0.0
     looks = looks[view.lit(looks, view.margin_m)]
     costs = np.sum(((looks - (low + high) / 2) / view.image_m) ** 2, axis=1)
     central = looks[[costs.argmin()]]

@@ -106,6 +106,7 @@ def read_plan(path: Path, rig: Rig) -> NightPlan:
 
 
 def plan_from(source: TomlSource, rig: Rig) -> NightPlan:
+    source = source.placed(rig.frame)
     settings = source.validated(_Settings, FORMAT)
     entries: list[Entry] = []
     out_of_reach: list[Entry] = []
@@ -127,8 +128,8 @@ def plan_from(source: TomlSource, rig: Rig) -> NightPlan:
 
 def _entries(source: TomlSource, settings: _Settings, rig: Rig) -> Iterator[tuple[Entry, bool]]:
     """Each with whether it is one of [[heliostats]]. Those come first, and may take their places from the layout."""
-    folder, site = Path() if source.path is None else source.path.parent, rig.shared.get("site")
-    around = Surroundings(folder, None if site is None else Site(**site), rig.target.centre_m)
+    folder, site = Path() if source.path is None else source.path.parent, rig.profile.tables.site
+    around = Surroundings(folder, None if site is None else Site(**site.model_dump()), rig.target.centre_m)
     places = {} if settings.layout is None else _places(resolve(folder, settings.layout), rig)
 
     def completed(own: dict[str, Any]) -> dict[str, Any]:
@@ -156,7 +157,10 @@ def _entries(source: TomlSource, settings: _Settings, rig: Rig) -> Iterator[tupl
 
 
 def _places(path: Path, rig: Rig) -> dict[str, dict[str, Any]]:
-    layout = read_layout(path)
+    target = rig.target
+    layout = read_layout(
+        path, frame=rig.frame, receiver_m=target.centre_m, receiver_normal=target.normal, with_files=False
+    )
     if len(layout.ids) > _MOST_HELIOSTATS:
         raise InputError(f"has {len(layout.ids):,} heliostats, and a plan takes {_MOST_HELIOSTATS:,}", file=path)
     return {name: {"centre_m": centre} for name, centre in zip(layout.ids, layout.centres_m.tolist(), strict=True)}

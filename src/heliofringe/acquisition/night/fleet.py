@@ -40,12 +40,13 @@ class Fleet:
         """To its first pose."""
         self._coming[group] = self._send(group, 0, without)
 
-    def release(self, group: Group) -> None:
+    def release(self, group: Group, without: Collection[str] = ()) -> None:
         if self._field.moves_ahead:  # no heliostat gets an order before it has obeyed the last
             self._coming.pop(group, dict)()
-        for name in group.ids:
-            self._poses.pop(name, None)
-        self._leaving[group] = self._mover.start([Order(plan, None) for plan in group.plans])
+        orders = [Order(plan, None) for plan in group.plans if plan.id not in without]
+        for order in orders:
+            self._poses.pop(order.plan.id, None)
+        self._leaving[group] = self._mover.start(orders)
         self._await_leaving(lambda other: not self._field.moves_ahead)
 
     def finish(self) -> None:

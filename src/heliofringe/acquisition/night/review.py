@@ -89,7 +89,7 @@ def review(draft: Draft, workers: Workers) -> Review:
 
 
 def _measured(draft: Draft, workers: Workers) -> Review:
-    found, plans = Review(), {plan.id: plan for plan in draft.group.plans}
+    found, plans, drifts_m = Review(), {plan.id: plan for plan in draft.group.plans}, []
     for attempt in measure_captures(read_capture(draft.folder / DRAFT_NAME).captures, spfs=48, workers=workers):
         name, result = attempt.capture.heliostat.id, attempt.result
         if isinstance(result, InputError):
@@ -100,7 +100,9 @@ def _measured(draft: Draft, workers: Workers) -> Review:
             found.failed[name] = problem
         else:
             found.passed[name], found.warnings[name] = _note(result), tuple(result.warnings)
-            found.drift_m = max(found.drift_m, result.provenance["night"]["projector_moved_m"])
+            drifts_m.append(result.provenance["night"]["projector_moved_m"])
+    # Not every mirror can show it, and among a thousand, one may seem to by chance.
+    found.drift_m = float(np.quantile(drifts_m or [0.0], 0.75, method="nearest"))
     return found
 
 
@@ -122,11 +124,11 @@ def _problem(attempt: Attempt, plan: HeliostatPlan, draft: Draft) -> str:
 
 
 def _note(result: Measurement) -> str:
-    least = result.coverage.argmin()
+    least, drift_m = result.coverage.argmin(), result.provenance["night"]["projector_moved_m"]
     return (
         f"coverage {result.coverage.mean():.0%} (least: facet {least + 1}, {result.coverage[least]:.0%}), "
         f"canting uncertainty at most {1e3 * np.nanmax(result.canting_uncertainty):.3f} mrad"
-    )
+    ) + f"; the projector had moved by {drift_m:.2f} m" * bool(drift_m)
 
 
 class _Dropped(BaseException):

@@ -47,7 +47,7 @@ class Night:
             drafts, self._again = self._folder.new_drafts(self._again), []
             if drafts:
                 self._say(f"Taking again what failed: {sum(len(draft.live) for draft in drafts)} of the heliostats.")
-        if self._drift_m:
+        if self._drift_m and len(self.outcomes) > 1:  # the first warning has long scrolled away
             self._say(f"warning: {_moved(self._drift_m)}")
 
     def _round(self, drafts: Sequence[Draft]) -> None:
@@ -99,7 +99,7 @@ class Night:
                 self._background.add(draft)
             except Held as reason:
                 self._give_up(draft, str(reason))
-        self._fleet.release(draft.group)
+        self._fleet.release(draft.group, draft.elsewhere)
 
     def _give_up(self, draft: Draft, reason: str) -> None:
         self._tell(draft, Review(failed={name: draft.left_out.get(name, reason) for name in draft.waiting}))
