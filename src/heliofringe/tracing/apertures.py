@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliofringe.arrays import Array
+from heliofringe.geometry.outline import Outline
 
 
 @dataclass(frozen=True)
@@ -45,16 +46,14 @@ class Sector:
 
 @dataclass(frozen=True)
 class Polygon:
-    """The union of the triangles that fan out from the first corner."""
+    """Any simple polygon, with its corners in either direction."""
 
     corners: tuple[tuple[float, float], ...]
 
     @property
     def area(self) -> float:
         x, y = (np.array(self.corners[1:]) - self.corners[0]).T
-        doubled = x[:-1] * y[1:] - y[:-1] * x[1:]
-        # Triangles that turn the other way fold back over the rest.
-        return float(max(doubled.clip(0).sum(), -doubled.clip(max=0).sum()) / 2)
+        return float(abs(x[:-1] @ y[1:] - y[:-1] @ x[1:]) / 2)
 
     @property
     def bounds(self) -> Array:
@@ -62,6 +61,15 @@ class Polygon:
 
 
 Aperture = Rectangle | Sector | Polygon
+
+
+def from_outline(outline: Outline) -> Aperture:
+    """A facet's glass. The bounds are the box that its cells divide."""
+    if outline.diameter_m is not None:
+        return Sector(outline.diameter_m / 2)
+    if outline.is_centred_rectangle:
+        return Rectangle(*outline.size_m.tolist())
+    return Polygon(tuple((x, y) for x, y in outline.corners_m.tolist()))
 
 
 def regular_polygon(sides: int, diameter: float) -> Polygon:

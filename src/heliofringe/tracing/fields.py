@@ -1,7 +1,7 @@
 """Many heliostats as arrays, and which of their facets can stand in one another's light."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,9 +9,10 @@ from scipy.spatial import KDTree
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.frames import shortest_rotation
-from heliofringe.geometry.heliostat import Heliostat
+from heliofringe.geometry.heliostat import Heliostat, on_axis_normals
 from heliofringe.geometry.mount import Mount
-from heliofringe.tracing.apertures import Rectangle
+from heliofringe.geometry.outline import Outline, rectangle
+from heliofringe.tracing.apertures import from_outline
 from heliofringe.tracing.optics import Optics
 from heliofringe.tracing.scene import Copies, Element
 from heliofringe.tracing.surfaces import Quadric
@@ -25,14 +26,15 @@ def check_facet_count(count: int) -> None:
         raise InputError(f"the field has {count:,} facets, and the limit is {MOST_FACETS:,}")
 
 
-def plain_facet(size_m: Array, curvature: float, optics: Optics) -> Element:
-    return Element(np.zeros(3), np.eye(3), Rectangle(*size_m.tolist()), Quadric(curvature, curvature), optics)
+def plain_facet(outline: Outline | Array, curvature: float, optics: Optics) -> Element:
+    aperture = from_outline(outline if isinstance(outline, Outline) else rectangle(outline))
+    return Element(np.zeros(3), np.eye(3), aperture, Quadric(curvature, curvature), optics)
 
 
 def range_canting(design: Heliostat, ranges_m: Array) -> Array:
     """(heliostat, facet, 3) the normals of spherical canting for each range."""
     # Canting for twice the range is that of a heliostat half the size.
-    return replace(design, focal_length_m=1.0).design_normal_at(design.facet_centres_m / ranges_m[:, None, None])
+    return on_axis_normals(design.facet_centres_m / ranges_m[:, None, None], 1.0)
 
 
 def tracked(mount: Mount, centres: Array, sun_direction: Array, aims: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """Heliostats as tracing elements."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,29 +9,33 @@ from heliofringe.arrays import Array
 from heliofringe.geometry.frames import shortest_rotation
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount
+from heliofringe.geometry.outline import Outline, rectangle
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement.result import Measurement
-from heliofringe.tracing.apertures import Rectangle
+from heliofringe.tracing.apertures import from_outline
 from heliofringe.tracing.optics import Optics
 from heliofringe.tracing.scene import Element
 from heliofringe.tracing.surfaces import GridSurface, Quadric, Surface
 
 
 def facet_elements(
-    size_m: Array, centres: Array, normals: Array, surfaces: Iterable[Surface], optics: Optics
+    outlines: Sequence[Outline] | Array, centres: Array, normals: Array, surfaces: Iterable[Surface], optics: Optics
 ) -> list[Element]:
     """Facets in their heliostat's frame. Those whose normal is NaN are left out."""
-    aperture = Rectangle(*size_m.tolist())
+    if isinstance(outlines, np.ndarray):
+        outlines = [rectangle(outlines)] * len(centres)
+    apertures = {outline: from_outline(outline) for outline in set(outlines)}
     return [
-        Element(centre, frame, aperture, surface, optics)
-        for centre, frame, surface in zip(centres, shortest_rotation(normals), surfaces, strict=True)
+        Element(centre, frame, apertures[outline], surface, optics)
+        for outline, centre, frame, surface in zip(outlines, centres, shortest_rotation(normals), surfaces, strict=True)
         if np.isfinite(frame[2, 2])
     ]
 
 
 def design_facets(heliostat: Heliostat, optics: Optics) -> list[Element]:
-    surfaces = [Quadric(heliostat.design_curvature, heliostat.design_curvature)] * heliostat.facet_count
-    return facet_elements(heliostat.facet_size_m, heliostat.facet_centres_m, heliostat.design_normals, surfaces, optics)
+    """Each facet with its own outline, design normal and curvature."""
+    surfaces = [Quadric(curvature, curvature) for curvature in heliostat.design_curvatures.tolist()]
+    return facet_elements(heliostat.outlines, heliostat.facet_centres_m, heliostat.design_normals, surfaces, optics)
 
 
 def measured_facets(
@@ -39,8 +43,8 @@ def measured_facets(
 ) -> list[Element]:
     """The facets that were seen, at `spfs` samples per side or as stored."""
     maps = measurement.surfaces if spfs is None else measurement.resampled(spfs, sampling=sampling)
-    size_m, surfaces = measurement.heliostat.facet_size_m, map(GridSurface, maps.z_m, maps.slopes)
-    return facet_elements(size_m, measurement.facet_centres_m, measurement.canting_normals, surfaces, optics)
+    surfaces = map(GridSurface, maps.z_m, maps.slopes)
+    return facet_elements(maps.outlines, measurement.facet_centres_m, measurement.canting_normals, surfaces, optics)
 
 
 def tracking(

@@ -29,7 +29,7 @@ def _record(**fields: str) -> np.dtype:
 
 # A surface within an aperture. `terms` and `outline` hold each kind's numbers; `first` and the counts index `values`.
 SHAPE = _record(
-    kind="i4", aperture="i4", terms="5f8", outline="12f8", corners="i4", rows="i4", columns="i4", first="i8",
+    kind="i4", aperture="i4", terms="5f8", outline="256f8", corners="i4", rows="i4", columns="i4", first="i8",
     low="3f8", high="3f8", steepness="f8", area="f8",
 )  # fmt: skip
 FACE = _record(

@@ -23,6 +23,7 @@ from heliofringe.formats.toml_tables import (
     Vector,
 )
 from heliofringe.geometry.frames import roll_rotation, upright_frame
+from heliofringe.geometry.outline import polygon
 from heliofringe.tracing import surfaces
 from heliofringe.tracing.apertures import Aperture, Polygon, Rectangle, Sector, regular_polygon
 from heliofringe.tracing.collectors import cpc_wall
@@ -61,9 +62,13 @@ class _Regular(Table):
 
 class _Polygon(Table):
     kind: Literal["polygon"]
-    corners_m: Annotated[list[Pair], Field(min_length=3, max_length=6)]
+    corners_m: Annotated[list[Pair], Field(min_length=3, max_length=1024)]
 
     def build(self) -> Aperture:
+        try:
+            polygon(self.corners_m)
+        except ValueError as error:
+            raise InputError(str(error), place="corners_m") from None
         return Polygon(tuple((x, y) for x, y in self.corners_m))
 
 

@@ -7,23 +7,19 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.files import resolve
 from heliofringe.formats.layout_csv import read_layout
 from heliofringe.formats.measurement_h5 import read_measurement
+from heliofringe.formats.scene_toml.design import DesignKeys
 from heliofringe.formats.scene_toml.surroundings import Built, Some, Surroundings
 from heliofringe.formats.toml_tables import (
     FileName,
-    NotNegative,
-    Positive,
     Size,
-    Table,
     Vector,
     together,
 )
 from heliofringe.geometry.frames import upright_frame
-from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.studies.field_layout import Layout, unseen_in_field
 from heliofringe.tracing import collectors, fields, heliostats
 from heliofringe.tracing.scene import Copies, Stage
@@ -32,39 +28,8 @@ _LEAST_SIDE_M = 0.1  # of a measured heliostat
 _MOST_SAMPLES = 200_000_000  # a scene holds all of its surfaces at once
 
 
-class _Heliostats(Table):
-    rows: Some = 1
-    columns: Some = 1
-    facet_size_m: Size | None = None
-    gap_m: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] = Field(default=[0.0, 0.0])
-    focal_length_m: Positive | Literal["range"] | None = None
-    facet_focal_length_m: Positive | Literal["range"] | None = None
+class _Heliostats(DesignKeys):
     aim_m: Vector | None = None
-
-    def designed(self, centres: Array, aims: Array, around: Surroundings) -> Copies:
-        if self.facet_size_m is None:
-            raise InputError("`facet_size_m` is required but missing")
-        size, ranges = np.array(self.facet_size_m), np.linalg.norm(aims - centres, axis=1)
-        x, y = (
-            even_centres(count, pitch)
-            for count, pitch in zip((self.columns, self.rows), size + self.gap_m, strict=True)
-        )
-        canting, curving = (None if isinstance(f, str) else f for f in (self.focal_length_m, self.facet_focal_length_m))
-        design = Heliostat("", Grid(x, y[::-1], size).facets(curving), canting)
-        if self.focal_length_m == "range":
-            normals = fields.range_canting(design, ranges)
-        else:
-            normals = np.broadcast_to(design.design_normals, (len(centres), design.facet_count, 3))
-        facets = fields.mounted(
-            [fields.plain_facet(size, design.design_curvature, around.mirror)],
-            design.facet_centres_m,
-            normals,
-            *fields.tracked(design.mount, centres, around.sun_direction, aims),
-        )
-        if self.facet_focal_length_m != "range":
-            return facets
-        curved = tuple(fields.plain_facet(size, 0.5 / each, around.mirror) for each in ranges.tolist())
-        return replace(facets, originals=curved, numbers=np.arange(len(facets)) // design.facet_count)
 
     def aimed(self, layout: Layout, around: Surroundings, spfs: int | None = None) -> Built:
         """Heliostats without a measurement are built to the design's keys."""
@@ -79,10 +44,13 @@ class _Heliostats(Table):
         runs, facet_count, samples = [], 0, 0
         for source, rows in layout.sharing().items():
             measured = read_measurement(source) if isinstance(source, Path) else source
-            facet_count += len(rows) * (self.rows * self.columns if measured is None else len(measured.seen))
+            design = self.design(around.folder) if measured is None else measured.heliostat
+            facet_count += len(rows) * design.facet_count
             fields.check_facet_count(facet_count)
+            places = fields.tracked(design.mount, centres[rows], around.sun_direction, aims[rows])
             if measured is None:
-                runs.append(self.designed(centres[rows], aims[rows], around))
+                ranges = np.linalg.norm(aims[rows] - centres[rows], axis=1)
+                runs.append(self.designed(design, places, ranges, around.mirror))
                 continue
             samples += len(measured.seen) * (spfs or measured.surfaces.spfs) ** 2
             if samples > _MOST_SAMPLES:
@@ -95,7 +63,7 @@ class _Heliostats(Table):
                     heliostats.measured_facets(measured, around.mirror, spfs),
                     measured.facet_centres_m[measured.seen],
                     layout.canting(rows, measured, aims[rows]),
-                    *fields.tracked(measured.heliostat.mount, centres[rows], around.sun_direction, aims[rows]),
+                    *places,
                 )
             )
             unseen += heliostats.unseen_warnings(measured)

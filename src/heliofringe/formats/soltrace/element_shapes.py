@@ -1,6 +1,7 @@
 """The aperture and surface letters of a SolTrace element, in both directions."""
 
 import numpy as np
+import shapely
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
@@ -22,13 +23,27 @@ def aperture_of(letter: str, p: list[float]) -> Aperture:
         case "l":
             aperture, sound = Rectangle(p[1] - p[0], p[2], (p[0] + p[1]) / 2), p[0] < p[1] and p[2] > 0
         case "i" | "q":
-            aperture = Polygon(tuple(zip(p[::2], p[1::2], strict=True))[: 3 if letter == "i" else 4])
+            aperture = _fanned(np.reshape(p, (4, 2))[: 3 if letter == "i" else 4])
             sound = aperture.area > 0
         case _:
             raise InputError(f"unknown aperture {letter!r}; the letters are c, r, h, t, a, l, i and q")
     if not sound:
         raise InputError(f"aperture {letter!r} has no area with the parameters {' '.join(f'{value:g}' for value in p)}")
     return aperture
+
+
+def _turns(corners: Array) -> Array:
+    """The doubled, signed areas of the triangles that fan out from the first corner."""
+    x, y = (corners[1:] - corners[0]).T
+    return x[:-1] * y[1:] - y[:-1] * x[1:]
+
+
+def _fanned(corners: Array) -> Polygon:
+    """SolTrace's quadrilateral is two triangles, on corners 1 and 3. Where they overlap, it is their union."""
+    if len(corners) == 4 and _turns(corners).prod() < 0:
+        union = shapely.union(shapely.Polygon(corners[:3]), shapely.Polygon(corners[[0, 2, 3]]))
+        corners = shapely.get_coordinates(union)[:-1]
+    return Polygon(tuple((x, y) for x, y in corners.tolist()))
 
 
 def shape_of(aperture_letter: str, outline: list[float], letter: str, p: list[float]) -> tuple[Aperture, Surface]:
@@ -85,7 +100,9 @@ def aperture_fields(aperture: Aperture, *, strip: bool) -> tuple[str, list[float
             whole = inner == 0 and opening == 2 * np.pi
             return ("c", [2 * outer]) if whole else ("a", [inner, outer, float(np.degrees(opening))])
         case Polygon(corners) if len(corners) <= 4:
-            return "iq"[len(corners) - 3], np.ravel(corners).tolist()
+            # The cut from corner 1 to corner 3 must lie inside a concave one.
+            points = np.roll(corners, int(len(corners) == 4 and _turns(np.array(corners)).prod() < 0), axis=0)
+            return "iq"[len(corners) - 3], points.ravel().tolist()
     if aperture == regular_polygon(6, 2 * aperture.corners[0][0]):
         return "h", [2 * aperture.corners[0][0]]
     raise InputError("SolTrace has no aperture for a polygon of five or more corners, other than the regular hexagon")

@@ -22,15 +22,13 @@ def in_aperture(shape: Any, x: float, y: float) -> bool:
     if shape.aperture == SECTOR:
         square = x * x + y * y
         return outline[0] <= square <= outline[1] and (outline[2] < -1 or x >= outline[2] * np.sqrt(square))
-    x, y = x - outline[0], y - outline[1]
-    for corner in range(1, shape.corners - 1):
-        ax, ay = outline[2 * corner] - outline[0], outline[2 * corner + 1] - outline[1]
-        bx, by = outline[2 * corner + 2] - outline[0], outline[2 * corner + 3] - outline[1]
-        whole = ax * by - ay * bx
-        first, second = (x * by - y * bx) / whole, (ax * y - ay * x) / whole
-        if first >= 0 and second >= 0 and first + second <= 1:
-            return True
-    return False
+    inside, before = False, shape.corners - 1
+    for corner in range(shape.corners):
+        ax, ay, bx, by = outline[2 * before], outline[2 * before + 1], outline[2 * corner], outline[2 * corner + 1]
+        if (ay > y) != (by > y) and x < ax + (y - ay) * (bx - ax) / (by - ay):
+            inside = not inside
+        before = corner
+    return inside
 
 
 @compiled
