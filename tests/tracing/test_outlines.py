@@ -28,6 +28,7 @@ def perfect():
     facets = tuple(map(Facet, CENTRES, OUTLINES, normals, FOCI_M))
     heliostat = Heliostat("mixed", facets)
     xy = np.array([outline.cell_centres(24) for outline in OUTLINES])
+    xy -= np.array([outline.centroid_m for outline in OUTLINES])[:, None, None]
     slopes = heliostat.design_curvatures[:, None, None, None] * xy
     return Measurement(
         site=None,
@@ -51,9 +52,9 @@ def test_each_facet_throws_its_own_outline_by_its_own_normal_and_curvature(facet
     alone = replace(scene.stages[0], elements=scene.stages[0].elements[facet : facet + 1])
     spot = trace_flux(replace(scene, stages=(alone, scene.stages[1])), 0.05, 100_000, 0)
     assert spot.power_w == pytest.approx(1000 * (HOOK_M2, 0.16 * np.pi, 0.15)[facet], rel=2e-3)
-    # The image shrinks towards the facet's focus. The target faces the heliostat, so its u is the facet's -x.
+    # The image shrinks about the glass's centroid. The target faces the heliostat, so its u is the facet's -x.
     scale = (0.5, 0.0, 1.0)[facet]
-    assert spot.centroid_uv_m == pytest.approx(scale * outline.centroid_m * [-1, 1], abs=2e-3)
+    assert spot.centroid_uv_m == pytest.approx(outline.centroid_m * [-1, 1], abs=2e-3)
     if facet:
         assert spot.rms_width_uv_m == pytest.approx(scale * outline.size_m / np.sqrt(12), abs=2e-3)
 

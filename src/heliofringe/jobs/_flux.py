@@ -10,7 +10,8 @@ from heliofringe.flux.maps import FluxMap, trace_flux
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene
 from heliofringe.formats.files import make_folder
 from heliofringe.formats.flux_files import write_flux_files
-from heliofringe.formats.summaries import flux_summary, identity, intercept_summary
+from heliofringe.formats.flux_summaries import flux_summary, intercept_summary
+from heliofringe.formats.summaries import identity
 from heliofringe.jobs._common import AnyPath, as_measurement, results, working
 from heliofringe.jobs._conditions import aim_point, describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement, named_target
@@ -59,7 +60,7 @@ def flux(
         from heliofringe.report.page import render_page
 
         findings = flux_findings(result, describe_conditions(time, sun, settings))
-        page = render_page(f"Spot of heliostat {measurement.heliostat.id}", findings, simulated=measurement.simulated)
+        page = render_page(f"Spot of heliostat {measurement.heliostat.id}", findings, about=[measurement])
     summary = {
         **identity(measurement),
         **flux_summary(result),

@@ -12,7 +12,7 @@ from heliofringe.errors import InputError
 from heliofringe.flux.maps import FluxMap
 from heliofringe.formats.files import discard, make_folder
 from heliofringe.formats.flux_files import write_flux_files
-from heliofringe.formats.summaries import flux_summary, series_summary
+from heliofringe.formats.flux_summaries import flux_summary, series_summary
 from heliofringe.formats.tables import write_columns
 from heliofringe.jobs import _series, _sweep
 from heliofringe.jobs._common import AnyPath, results, working

@@ -1,19 +1,15 @@
-"""Figures of predicted and photographed spots."""
+"""Figures of flux maps."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from heliofringe.arrays import Array
-from heliofringe.flux.comparison import CONTOUR_LEVELS, Comparison
 from heliofringe.flux.maps import FluxMap
 from heliofringe.report.page import new_figure
-from heliofringe.report.spot_figures import MASKED
 
-_BLUE, _ORANGE, _CYAN = "#0072b2", "#d55e00", "#5ce1ff"
+_BLUE, _ORANGE = "#0072b2", "#d55e00"
 
 
 def flux_figure(flux: FluxMap) -> Figure:
@@ -80,41 +76,3 @@ def _draw_intercepts(axes: Axes, flux: FluxMap) -> None:
         ).set_ylabel("enclosed power (kW)")
     axes.legend()
     axes.grid(alpha=0.3)
-
-
-def comparison_figure(comparison: Comparison) -> Figure:
-    figure = new_figure(12, 4.1)
-    first, second, third = figure.subplots(1, 3, sharey=True)
-    peak = comparison.measured.max()
-    for axes, model, title in (
-        (first, comparison.predicted, f"Measured surface: core r² {comparison.r2_core:.4f}"),
-        (second, comparison.ideal, f"Design: core r² {comparison.r2_core_ideal:.4f}"),
-    ):
-        image = _draw_spot(axes, comparison, 100 * comparison.measured / peak, cmap="inferno", vmin=0, vmax=100)
-        for values, colour, style in ((comparison.measured, "white", "solid"), (model, _CYAN, "dashed")):
-            axes.contour(
-                *comparison.axes_m,
-                values,
-                CONTOUR_LEVELS * (peak if comparison.spot.clipped_share else values.max() or 1),
-                colors=colour,
-                linestyles=style,
-                linewidths=0.8,
-            )
-        axes.set_title(title)
-    figure.colorbar(image, ax=second, label="photo (% of its peak)", shrink=0.8)
-    lines = [Line2D([], [], color="white"), Line2D([], [], color=_CYAN, linestyle="dashed")]
-    first.legend(lines, ["photo", "predicted"], facecolor="0.15", labelcolor="white", fontsize=8, loc="lower left")
-    difference = 100 * (comparison.predicted - comparison.measured) / peak
-    limit = max(float(np.abs(difference[comparison.scored]).max()), 5.0)
-    image = _draw_spot(third, comparison, difference, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    figure.colorbar(image, label="predicted less photo (% of peak)", shrink=0.8)
-    third.set_title("What is left")
-    first.set_ylabel("v (m)")
-    return figure
-
-
-def _draw_spot(axes: Axes, comparison: Comparison, values: Array, **colours: Any) -> Any:
-    axes.set(xlabel="u (m)", aspect="equal", facecolor=MASKED)
-    return axes.pcolormesh(
-        *comparison.axes_m, np.where(comparison.scored, values, np.nan), shading="nearest", **colours
-    )

@@ -1,20 +1,14 @@
-"""What the report says about a predicted spot, and about its comparison with photos."""
+"""What the report says about the light on a receiver."""
 
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
-from heliofringe.flux.comparison import Comparison, all_warnings, by_sun
 from heliofringe.flux.maps import FluxMap
-from heliofringe.flux.spots import Spot, spot_warnings
-from heliofringe.formats.summaries import comparison_summary, flux_summary
-from heliofringe.report import flux_figures, spot_figures
+from heliofringe.formats.flux_summaries import flux_summary
+from heliofringe.report import flux_figures
+from heliofringe.report.flux_verdicts import flux_verdict
 from heliofringe.report.page import Findings, Section, Table, number, to_png
-from heliofringe.report.verdicts import comparison_verdict, flux_verdict, location_verdict
-from heliofringe.workers import Workers
-
-_MOST_DRAWN = 10
 
 
 def flux_findings(flux: FluxMap, conditions: str) -> Findings:
@@ -54,103 +48,4 @@ def flux_findings(flux: FluxMap, conditions: str) -> Findings:
             ),
             Section("Where the sunlight goes", table=Table(["", "power (W)", "share (%)"], budget)),
         ],
-    )
-
-
-def comparison_findings(comparisons: list[Comparison], workers: Workers) -> Findings:
-    summary = comparison_summary(comparisons)
-    median, fit = summary["median"], summary.get("fit")
-    figures = [
-        (f"{median['r2_core']:.4f}", "r² of the spot's core, median"),
-        (f"{median['r2_core_ideal']:.4f}", "the same for the design"),
-        (f"{median['contour_area_difference_percent']:.1f}%", "contour areas differ"),
-    ]
-    main, estimated = by_sun(comparisons)
-    overview = [
-        Section(
-            "Prediction against photos",
-            "Both maps are scaled to the same power and laid centroid on centroid; the shift gives the beam's "
-            "pointing error. The core is where the photo exceeds 10 % of its peak: r² over the whole spot forgives "
-            "wrong models. Contours run from 10 % to 80 % of each map's peak.",
-            to_png(spot_figures.scores_figure(comparisons)) if len(comparisons) > 4 else None,
-            _score_table(comparisons, main) if len(main) <= _MOST_DRAWN else None,
-        )
-    ]
-    # Long tables come last.
-    apart = [Section("Scores", table=_score_table(comparisons, main))] if len(main) > _MOST_DRAWN else []
-    if estimated:
-        text = "These count in none of the leading figures, and their pointing errors mean nothing."
-        apart.append(Section("Photos with an estimated sun", text, table=_score_table(comparisons, estimated)))
-    if fit:
-        overview.append(_fit_section(fit))
-    drawn = _worth_drawing(comparisons)
-    if len(drawn) < len(comparisons):
-        overview.append(_contact_section([each.spot for each in comparisons], " The worst, middle and best follow."))
-    pictures = workers.at_most(1).map(
-        lambda each: to_png(flux_figures.comparison_figure(each)), drawn, "Drawing the spots", len(drawn)
-    )
-    sections = [
-        Section(each.image, " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in each.spot.remarks), picture)
-        for each, picture in zip(drawn, pictures, strict=True)
-    ]
-    return Findings(comparison_verdict(comparisons), figures, all_warnings(comparisons), overview + sections + apart)
-
-
-def location_findings(spots: list[Spot]) -> Findings:
-    rows = [
-        [f"{index}: {spot.image}", *(number(value, 3) for value in (*spot.centroid_uv_m, *spot.centroid_m))]
-        for index, spot in enumerate(spots, start=1)
-    ]
-    table = Table(["photo", "u (m)", "v (m)", "east (m)", "north (m)", "up (m)"], rows)
-    text = "The centroid of the light that the photo shows, without the daylight and other spots."
-    sections = [_contact_section(spots), Section("Centres", text, table=table)]
-    return Findings(location_verdict(spots), [], spot_warnings(spots), sections)
-
-
-def _worth_drawing(comparisons: list[Comparison]) -> list[Comparison]:
-    if len(comparisons) <= _MOST_DRAWN:
-        return comparisons
-    ranked, middle = sorted(comparisons, key=lambda each: each.r2_core), len(comparisons) // 2
-    return [*ranked[:4], *ranked[middle - 1 : middle + 1], *ranked[-2:]]
-
-
-def _contact_section(spots: list[Spot], more: str = "") -> Section:
-    which = f"The first {spot_figures.MOST_TILES}" if len(spots) > spot_figures.MOST_TILES else "The"
-    text = f"{which} spots on their targets. Grey cells are masked: clipped, on a mark, or lit by other light.{more}"
-    return Section("All spots", text, to_png(spot_figures.contact_sheet(spots)))
-
-
-def _score_table(comparisons: list[Comparison], shown: list[Comparison]) -> Table:
-    header = ["photo", "r² core", "r² core, design", "r²", "r², design", "contour areas (%)", "core clipped (%)"]
-    header += ["aimed at u (m)", "aimed at v (m)", "pointing error (mrad)"]
-    header += ["r² core, fitted", "held out"] if comparisons[0].fitted else []
-    rows = [
-        [
-            f"{index}: {each.image}",
-            *(number(score, 4) for score in (each.r2_core, each.r2_core_ideal, each.r2, each.r2_ideal)),
-            number(each.contour_area_difference_percent, 1),
-            number(100 * each.spot.clipped_share, 1),
-            *(number(offset, 3) for offset in each.pointing_error_uv_m),
-            number(each.pointing_error_mrad, 2),
-            *([number(each.fitted.r2_core, 4), "yes" if each.fitted.held_out else "no"] if each.fitted else []),
-        ]
-        for index, each in enumerate(comparisons, start=1)
-        if each.sun_estimated == shown[0].sun_estimated
-    ]
-    return Table(header, rows)
-
-
-def _fit_section(fit: dict[str, Any]) -> Section:
-    groups = {"fitted_to": "fitted to", "held_out": "held out", "held_out_estimated_sun": "held out, estimated sun"}
-    scores = ("r2_core_unfitted", "r2_core", "r2_core_ideal")
-    rows = [
-        [label, str(fit[group]["photos"]), *(number(fit[group][score], 4) for score in scores)]
-        for group, label in groups.items()
-        if group in fit
-    ]
-    return Section(
-        "The fit",
-        f"{', '.join(f'{name} = {value:g}' for name, value in fit['parameters'].items())}. Only the photos held out "
-        "test it. A better score shows that a parameter can explain the difference, and not that it caused it.",
-        table=Table(["photos", "count", "median r² core, unfitted", "fitted", "design, same parameters"], rows),
     )

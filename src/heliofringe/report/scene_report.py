@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from heliofringe.arrays import Array
-from heliofringe.formats.summaries import series_summary
+from heliofringe.formats.flux_summaries import series_summary
 from heliofringe.report.page import Findings, Section, Table, new_figure, number, to_png
 from heliofringe.tracing.meshes import quads
 from heliofringe.tracing.scene import Element, Scene

@@ -21,7 +21,7 @@ def spot_photos(night: Night, sun_directions: list[Array], aims_m: Array) -> tup
     mirror, target = night.mirror, night.target
     design, surfaces = mirror.design, map(GridSurface, *mirror.cell_means(96))
     facets = facet_elements(
-        design.facet_size_m, design.facet_centres_m, mirror.canting_normals, surfaces, Optics(Face(1.0))
+        design.outlines, design.facet_centres_m, mirror.canting_normals, surfaces, Optics(Face(1.0))
     )
     maps = []
     for sun, aim in zip(sun_directions, aims_m, strict=True):

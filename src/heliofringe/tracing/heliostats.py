@@ -1,6 +1,7 @@
 """Heliostats as tracing elements."""
 
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from heliofringe.arrays import Array
 from heliofringe.geometry.frames import shortest_rotation
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.mount import AZIMUTH_ELEVATION, Mount
-from heliofringe.geometry.outline import Outline, rectangle
+from heliofringe.geometry.outline import Outline
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement.result import Measurement
 from heliofringe.tracing.apertures import from_outline
@@ -19,11 +20,9 @@ from heliofringe.tracing.surfaces import GridSurface, Quadric, Surface
 
 
 def facet_elements(
-    outlines: Sequence[Outline] | Array, centres: Array, normals: Array, surfaces: Iterable[Surface], optics: Optics
+    outlines: Sequence[Outline], centres: Array, normals: Array, surfaces: Iterable[Surface], optics: Optics
 ) -> list[Element]:
     """Facets in their heliostat's frame. Those whose normal is NaN are left out."""
-    if isinstance(outlines, np.ndarray):
-        outlines = [rectangle(outlines)] * len(centres)
     apertures = {outline: from_outline(outline) for outline in set(outlines)}
     return [
         Element(centre, frame, apertures[outline], surface, optics)
@@ -32,10 +31,18 @@ def facet_elements(
     ]
 
 
+def design_shape(outline: Outline, curvature: float, optics: Optics) -> Element:
+    """A facet in its own frame. The vertex lies on the centroid, so that its mean normal is the frame's z."""
+    vertex = outline.centroid_m if curvature and np.abs(outline.centroid_m).max() > 1e-9 else np.zeros(2)
+    aperture = from_outline(Outline(outline.corners_m - vertex, outline.diameter_m))
+    return Element(np.append(vertex, 0.0), np.eye(3), aperture, Quadric(curvature, curvature), optics)
+
+
 def design_facets(heliostat: Heliostat, optics: Optics) -> list[Element]:
     """Each facet with its own outline, design normal and curvature."""
-    surfaces = [Quadric(curvature, curvature) for curvature in heliostat.design_curvatures.tolist()]
-    return facet_elements(heliostat.outlines, heliostat.facet_centres_m, heliostat.design_normals, surfaces, optics)
+    shapes = map(design_shape, heliostat.outlines, heliostat.design_curvatures.tolist(), repeat(optics))
+    frames = shortest_rotation(heliostat.design_normals)
+    return [shape.placed(*place) for shape, *place in zip(shapes, heliostat.facet_centres_m, frames, strict=True)]
 
 
 def measured_facets(

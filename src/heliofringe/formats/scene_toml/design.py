@@ -1,6 +1,5 @@
 """The keys that describe the design of a scene's heliostats."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -16,6 +15,7 @@ from heliofringe.formats.toml_tables import FileName, NotNegative, Positive, Siz
 from heliofringe.geometry.heliostat import Facet, Heliostat, even_centres
 from heliofringe.geometry.outline import Outline, circle, polygon, rectangle
 from heliofringe.tracing import fields
+from heliofringe.tracing.heliostats import design_shape
 from heliofringe.tracing.optics import Optics
 from heliofringe.tracing.scene import Copies
 
@@ -59,14 +59,14 @@ class DesignKeys(Table):
         kinds = {kind: number for number, kind in enumerate(dict.fromkeys(own))}
         for_range = (0.5 / ranges_m).tolist() if self.facet_focal_length_m == "range" else [0.0]
         originals = tuple(
-            fields.plain_facet(outline, curvature or usual, optics)
-            for usual in for_range
-            for outline, curvature in kinds
+            design_shape(outline, curvature or usual, optics) for usual in for_range for outline, curvature in kinds
         )
         firsts = len(kinds) * (np.arange(len(ranges_m)) % len(for_range))
-        numbers = firsts[:, None] + [kinds[kind] for kind in own]
+        numbers: Array = firsts[:, None] + [kinds[kind] for kind in own]
         facets = fields.mounted(originals[:1], design.facet_centres_m, normals, *places)
-        return replace(facets, originals=originals, numbers=numbers.ravel())
+        vertices = np.array([each.origin for each in originals])[numbers.ravel()]
+        origins = facets.origins + np.einsum("fij,fj->fi", facets.frames, vertices)
+        return Copies(originals, numbers.ravel(), origins, facets.frames)
 
     def _grid(self, focal_length_m: float | None) -> tuple[Facet, ...]:
         outline = self._outline()

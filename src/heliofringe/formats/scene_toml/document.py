@@ -106,7 +106,9 @@ class TomlScene:
         else:
             with self.source.at(SceneDocument, "collector"):
                 built = document.collector.build(
-                    Surroundings(sun.direction, document.mirror.build(), document.receiver, self._folder)
+                    Surroundings(
+                        sun.direction, document.mirror.build(), document.receiver, self._folder, self.source.site_frame
+                    )
                 )
         shades = built.shades
         if tower := document.tower:
@@ -133,4 +135,5 @@ class TomlScene:
 
 
 def read_scene(source: TomlSource, changes: dict[str, float]) -> TomlScene:
-    return TomlScene(source, source.changed(changes).validated(SceneDocument, FORMAT))
+    placed = source.changed(changes).placed()
+    return TomlScene(placed, placed.validated(SceneDocument, FORMAT))

@@ -111,7 +111,9 @@ class FieldTable(_Heliostats):
                 "give one of: `layout`; `centres_m`; `field_rows`, `field_columns`, `first_row_m` and `pitch_m`"
             )
         if self.layout is not None:
-            layout = read_layout(path := resolve(around.folder, self.layout))
+            path, receiver = resolve(around.folder, self.layout), around.receiver
+            centre, normal = (None, None) if receiver is None else (receiver.centre_m, receiver.normal)
+            layout = read_layout(path, frame=around.frame, receiver_m=centre, receiver_normal=normal)
             if around.receiver is not None and around.receiver.centre_m is not None:
                 with blame(path):
                     layout.check_places(np.array(around.receiver.centre_m), min(self.facet_size_m or [_LEAST_SIDE_M]))

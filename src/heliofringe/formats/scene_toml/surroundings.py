@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from heliofringe.arrays import Array
+from heliofringe.formats.surveys.frames import SiteFrame
 from heliofringe.formats.toml_tables import (
     Count,
     Direction,
@@ -57,6 +58,7 @@ class Surroundings:
     mirror: Optics
     receiver: ReceiverTable | None
     folder: Path
+    frame: SiteFrame
 
 
 @dataclass(frozen=True, eq=False)
