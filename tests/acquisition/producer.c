@@ -9,7 +9,8 @@
 
 enum { OK = 0, NOT_IMPLEMENTED = -1003, IN_USE = -1004, TIMEOUT = -1011, TOO_SMALL = -1016 };
 enum { STRING = 1, INT32 = 5, UINT64 = 8, POINTER = 10, BOOL8 = 11, SIZE = 12 };
-enum { MOST_BUFFERS = 16, XML_ADDRESS = 0x10000 };
+enum { MOST_BUFFERS = 16 };
+#define XML_ADDRESS 0x7000000000000000ULL /* beyond any camera's registers */
 
 typedef struct { uint64_t width, height, padding, format, id, filled, incomplete; } Frame;
 typedef struct { void *base, *user; size_t size; uint64_t place_in_queue; Frame frame; } Buffer;
@@ -19,16 +20,25 @@ typedef struct {
     int (*access)(uint64_t address, void *data, size_t size, int writing);
     int (*frame)(void *base, size_t size, Frame *frame);
     void (*flush)(void);
+    size_t (*payload)(void); /* zero leaves it to the camera's PayloadSize */
 } Hooks;
+typedef struct { const char *error_text; int for_events, for_interfaces; } Quirks;
 
 static Hooks hooks;
-static const char *xml;
+static Quirks quirks = {"test", NOT_IMPLEMENTED, OK};
+static const char *camera_xml, *module_xml;
 static Buffer buffers[MOST_BUFFERS];
 static uint64_t queued;
 static int library_open, camera_open, streaming;
 static char the_system, the_interface, the_device, the_camera, the_stream, the_event; /* their addresses are handles */
 
-void SetHooks(const Hooks *given, const char *description) { hooks = *given; xml = description; }
+void SetHooks(const Hooks *given, const char *camera, const char *modules) {
+    hooks = *given, camera_xml = camera, module_xml = modules;
+}
+
+void SetQuirks(const Quirks *given) { quirks = *given; }
+
+static const char *xml_of(void *port) { return port == &the_camera ? camera_xml : module_xml; }
 
 #define ANSWER int32_t *type, void *out, size_t *size
 
@@ -47,7 +57,12 @@ static int answer(int32_t kind, const void *value, size_t length, ANSWER) {
 
 int GCInitLib(void) { return library_open ? IN_USE : (library_open = 1, OK); }
 int GCCloseLib(void) { library_open = camera_open = streaming = 0; memset(buffers, 0, sizeof buffers); return OK; }
-int GCGetLastError(int32_t *code, char *out, size_t *size) { int32_t *type = NULL; *code = 0; return TEXT("test"); }
+
+int GCGetLastError(int32_t *code, char *out, size_t *size) {
+    int32_t *type = NULL;
+    *code = 0;
+    return TEXT(quirks.error_text);
+}
 
 int GCGetInfo(int32_t question, ANSWER) {
     return question == 4 ? TEXT("Custom") : question < 8 ? TEXT("heliofringe tests") : NOT_IMPLEMENTED;
@@ -62,20 +77,20 @@ int GCGetNumPortURLs(void *port, uint32_t *count) { *count = 1; return OK; }
 
 int GCGetPortURLInfo(void *port, uint32_t index, int32_t question, ANSWER) {
     char url[64];
-    snprintf(url, sizeof url, "local:camera.xml;%x;%zx", XML_ADDRESS, strlen(xml));
+    snprintf(url, sizeof url, "local:camera.xml;%llx;%zx", XML_ADDRESS, strlen(xml_of(port)));
     return question == 0 ? TEXT(url) : NOT_IMPLEMENTED;
 }
 
 int GCReadPort(void *port, uint64_t address, void *data, size_t *size) {
     if (address < XML_ADDRESS) return hooks.access(address, data, *size, 0);
-    memcpy(data, xml + (address - XML_ADDRESS), *size);
+    memcpy(data, xml_of(port) + (address - XML_ADDRESS), *size);
     return OK;
 }
 
 int GCWritePort(void *port, uint64_t address, void *data, size_t *size) { return hooks.access(address, data, *size, 1); }
 
 int GCRegisterEvent(void *source, int32_t kind, void **event) {
-    return source == &the_stream && kind == 1 ? (*event = &the_event, OK) : NOT_IMPLEMENTED;
+    return source == &the_stream && kind == 1 ? (*event = &the_event, OK) : quirks.for_events;
 }
 
 int GCUnregisterEvent(void *source, int32_t kind) { return OK; }
@@ -85,7 +100,7 @@ int GCUnregisterEvent(void *source, int32_t kind) { return OK; }
 int TLOpen(void **system) { *system = &the_system; return OK; }
 int TLClose(void *system) { return OK; }
 int TLGetInfo(void *system, int32_t question, ANSWER) { return GCGetInfo(question, type, out, size); }
-int TLUpdateInterfaceList(void *system, uint8_t *changed, uint64_t timeout) { return OK; }
+int TLUpdateInterfaceList(void *system, uint8_t *changed, uint64_t timeout) { return quirks.for_interfaces; }
 int TLGetNumInterfaces(void *system, uint32_t *count) { *count = 1; return OK; }
 int TLGetInterfaceID(void *system, uint32_t index, char *out, size_t *size) { int32_t *type = NULL; return TEXT("wire"); }
 int TLOpenInterface(void *system, const char *id, void **interface) { *interface = &the_interface; return OK; }
@@ -132,7 +147,8 @@ int DSClose(void *stream) { return OK; }
 int DSGetInfo(void *stream, int32_t question, ANSWER) {
     switch (question) {
     case 0: return TEXT("0");
-    case 9: return VALUE(BOOL8, uint8_t, 0); /* the camera tells the payload's size */
+    case 7: return VALUE(SIZE, size_t, hooks.payload());
+    case 9: return VALUE(BOOL8, uint8_t, hooks.payload() > 0);
     case 10: return TEXT("Custom");
     case 12: return VALUE(SIZE, size_t, 1);
     default: return NOT_IMPLEMENTED;

@@ -47,18 +47,18 @@ class Tower:
         self.devices.tower.look(sight_of_target(CORNERS_PX, self.devices.tower.sensor, self.rig.target))
 
 
-def test_end_to_end_with_faults_on_the_wire(tmp_path, producer, screenshot, cli):
+def test_end_to_end_through_a_bayer_camera_with_faults_on_the_wire(tmp_path, producer, screenshot, cli):
     orders = tmp_path / "orders.txt"
     note = "import sys; print(*sys.argv[1:], file=open('orders.txt', 'a'))"
     command = [sys.executable, "-S", "-c", note]
     mover = {"command": [*command, "{azimuth_deg}", "{elevation_deg}"], "settle_s": 0}
-    tower, obeyed = Tower(tmp_path, producer, screenshot, mover=mover), []
+    tower, obeyed = Tower(tmp_path, producer, screenshot, formats=("BayerRG12p",), mover=mover), []
 
     def scene(exposure_s):
         if (order := orders.read_text().splitlines()[-1]) not in obeyed:
             obeyed.append(order)
             tower.devices.turn(tower.plan, direction_from_deg(*map(float, order.split())))
-        return tower.scene(exposure_s)
+        return np.rint(tower.scene(exposure_s)[..., None] * [0.55, 1.0, 0.45]).astype(np.uint16)
 
     tower.camera.scene, tower.camera.padding = scene, 3
     for fault in ("incomplete", "missing", "late", "repeated", "unplugged"):

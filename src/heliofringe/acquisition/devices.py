@@ -28,6 +28,7 @@ class CameraSettings:
     exposure_s: float | None
     gain: float | None
     trigger: str
+    colour_peak: float = 1.0  # counts in the strongest colour for one of grey, in the last frame
 
     @property
     def full_scale(self) -> int:
@@ -41,7 +42,7 @@ class Camera(Protocol):
         """As near to `seconds` as the camera goes."""
 
     def grab(self) -> Array:
-        """Counts (row, column) of a frame whose exposure began after this call."""
+        """Grey counts (row, column) of a frame whose exposure began after this call."""
 
 
 class Display(Protocol):

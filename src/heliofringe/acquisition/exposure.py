@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from heliofringe.acquisition.devices import Camera
+from heliofringe.acquisition.flicker import light_scatter, measure_period, whole_periods
 from heliofringe.acquisition.station import SATURATED, Station
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
@@ -15,6 +16,7 @@ _CONTENT = (0.65, 0.9)
 _ROUNDS = 12
 _LEAP = 6.0  # where a frame does not tell how far off it is
 _FEWEST_LIT_PX = 100
+_MOST_FLICKER = 0.01  # RMS; the projector's delay and response cannot be measured in more
 
 
 def peak(counts: Array) -> float:
@@ -28,12 +30,12 @@ def settle_exposure(camera: Camera, brightness: Callable[[], float], longest_s: 
         now = camera.settings.exposure_s
         if now is None:
             return
-        share = brightness() / camera.settings.full_scale
+        share = brightness() / camera.settings.full_scale * camera.settings.colour_peak
         factor = 1 / _LEAP if share >= SATURATED else _AIM / max(share, _AIM / _LEAP**2)
         wanted = min(now if _CONTENT[0] <= share <= _CONTENT[1] else now * factor, longest_s)
         if 0 < period_s < wanted:
-            wanted = period_s * int(wanted / period_s + 0.05)
-        if abs(wanted / now - 1) < 0.01:
+            wanted = whole_periods(wanted, period_s)
+        if abs(wanted / now - 1) < 0.001:
             return
         camera.set_exposure(wanted)
         if camera.settings.exposure_s == now:  # the end of the camera's range
@@ -49,8 +51,8 @@ def lit_pixels(white: Array, black: Array) -> Array:
     return (smooth >= 0.4 * strong) & (strong > 4 * noise + 1)
 
 
-def expose_for_fringes(station: Station) -> Array:
-    """Set the exposure, unless the profile fixes it. Returns the pixels that the projector lights."""
+def expose_for_fringes(station: Station, say: Callable[[str], None] = lambda text: None) -> Array:
+    """Set the exposure, in whole periods of the light. Returns the pixels that the projector lights."""
     camera, device, lit = station.camera, station.tables.device, np.zeros(0, bool)
 
     def brightness() -> float:
@@ -63,9 +65,11 @@ def expose_for_fringes(station: Station) -> Array:
         full_scale = camera.settings.full_scale
         return full_scale if np.mean(black >= SATURATED * full_scale) > 0.02 else 0.0
 
-    if device.exposure_s is None:
-        # A projector makes its greys over one refresh, so a part of one gives a wrong grey.
-        settle_exposure(camera, brightness, device.longest_exposure_s, 1 / station.tables.projector.refresh_hz)
+    def settle() -> None:
+        if device.exposure_s is None:
+            settle_exposure(camera, brightness, device.longest_exposure_s, station.light_period_s)
+
+    settle()
     if not lit.size:
         brightness()
     if not lit.any():
@@ -73,4 +77,30 @@ def expose_for_fringes(station: Station) -> Array:
             "the camera sees none of the projector's light: check the lens cap, the aim of camera and heliostat, "
             "and [projector] monitor"
         )
+    if station.period_s is None:
+        station.period_s = measure_period(station, lit)
+        if station.period_s:
+            period = f"{1e3 * station.period_s:.2f} ms ({1 / station.period_s:.1f} Hz)"
+            say(f"  The projector's light flickers with a period of {period}, so exposures last whole periods.")
+            settle()
+    if station.period_s:
+        _keep_in_step(station, lit, station.period_s)
     return lit
+
+
+def _keep_in_step(station: Station, lit: Array, period_s: float) -> None:
+    """For an exposure that the profile fixes, or that is shorter than a period."""
+    camera, asked_s = station.camera, station.camera.settings.exposure_s
+    if asked_s is None or abs((whole_s := whole_periods(asked_s, period_s)) - asked_s) < 0.01 * period_s:
+        return
+    camera.set_exposure(whole_s)
+    clips = whole_s > asked_s and np.mean(station.glimpse(255)[lit] >= SATURATED * camera.settings.full_scale) > 0.005
+    if clips:
+        camera.set_exposure(asked_s)
+    held_s = camera.settings.exposure_s or whole_s
+    if abs(held_s - whole_s) > 0.01 * period_s and (scatter := light_scatter(station, lit)) > _MOST_FLICKER:
+        advice = "which saturates: close the aperture, or add a grey filter" if clips else "which the camera cannot do"
+        raise InputError(
+            f"the projector's light flickers by {scatter:.0%} in exposures of {1e3 * held_s:.3g} ms. They must last "
+            f"whole periods of {1e3 * period_s:.2f} ms, {advice}"
+        )

@@ -2,8 +2,12 @@
 
 import os
 import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
+import cv2
 import numpy as np
 
 from heliofringe.acquisition.devices import DeviceError, library
@@ -48,8 +52,13 @@ def list_monitors() -> list[tuple[int, int]]:
 
 
 class PatternWindow:
-    def __init__(self, monitor: int | None, size_px: list[int] | None = None) -> None:
-        """Monitors count from 1; None is the last. `size_px` is what the monitor is expected to have."""
+    def __init__(
+        self, monitor: int | None, size_px: list[int] | None = None, before_covering: Callable[[], None] = lambda: None
+    ) -> None:
+        """Monitors count from 1; None is the last. `size_px` is what the monitor is expected to have.
+
+        `before_covering` is called if there is no other monitor for the terminal.
+        """
         self._pygame = pygame = open_desktop()
         try:
             sizes = pygame.display.get_desktop_sizes()
@@ -62,6 +71,9 @@ class PatternWindow:
             if size_px is not None and tuple(size_px) != self.size_px:
                 cause = f"monitor {monitor} has another size; the monitors are {listed}"
                 raise InputError(cause, place="[projector] size_px")
+            self._covers_all = len(sizes) == 1
+            if self._covers_all:
+                before_covering()
             self._surface = pygame.display.set_mode(self.size_px, pygame.FULLSCREEN, display=monitor - 1)
             pygame.mouse.set_visible(False)
             self.show(np.zeros(self.size_px[::-1], np.uint8))
@@ -71,16 +83,49 @@ class PatternWindow:
 
     def show(self, image: Array) -> None:
         pygame = self._pygame
-        for event in pygame.event.get():
-            # On a single monitor the window hides the terminal, and takes its keys.
-            if event.type == pygame.QUIT or (event.type == pygame.KEYDOWN and event.key == pygame.K_ESCAPE):
-                raise KeyboardInterrupt
+        self.keys()
         if self._surface.get_size() != self.size_px or self.size_px not in pygame.display.get_desktop_sizes():
             raise DeviceError(
                 "the pattern window does not fill its monitor pixel for pixel; check the projector's cable"
             )
         pygame.surfarray.blit_array(self._surface, np.broadcast_to(image.T[..., None], (*self.size_px, 3)))
         pygame.display.flip()
+        self._image = image
+
+    def keys(self) -> str:
+        """Handle the window's events. Returns the letters and Enters typed in it since; Escape interrupts."""
+        pygame, typed = self._pygame, ""
+        for event in pygame.event.get():
+            name = pygame.key.name(event.key) if event.type == pygame.KEYDOWN else ""
+            ctrl_c = name == "c" and getattr(event, "mod", 0) & pygame.KMOD_CTRL
+            if event.type == pygame.QUIT or name == "escape" or ctrl_c:
+                raise KeyboardInterrupt
+            if event.type == pygame.WINDOWEXPOSED:
+                pygame.display.flip()
+            typed += "\n" if name in ("return", "enter") else name * (len(name) == 1 and name.isalnum())
+        return typed
+
+    @contextmanager
+    def captioned(self, text: str) -> Iterator[None]:
+        """Where the window hides the terminal, it shows this text along its foot for a while."""
+        pattern = self._image
+        if self._covers_all:
+            self.show(_with_caption(pattern, text))
+        yield
+        if self._covers_all:
+            self.show(pattern)
 
     def close(self) -> None:
         self._pygame.display.quit()
+
+
+def _with_caption(image: Array, text: str) -> Array:
+    plain = text.replace("°", " deg").encode("ascii", "replace").decode()  # all that OpenCV's font has
+    lines = [part for line in plain.splitlines() for part in textwrap.wrap(line.strip(), 100)][-12:]
+    captioned, scale = image.copy(), image.shape[1] / 1900
+    pitch = int(40 * scale) + 1
+    captioned[-pitch * (len(lines) + 1) :] = 0
+    for above, line in enumerate(reversed(lines), start=1):
+        place = pitch, len(image) - above * pitch + pitch // 3
+        cv2.putText(captioned, line, place, cv2.FONT_HERSHEY_SIMPLEX, scale, 255, 1, cv2.LINE_AA)
+    return captioned

@@ -44,6 +44,11 @@ class Station:
     delay_s: float | None = None  # likewise
     period_s: float | None = None  # of the projector's light: None until it is measured, and 0 if it is steady
 
+    @property
+    def light_period_s(self) -> float:
+        """A projector makes its greys over one refresh, so that serves until another period is measured."""
+        return self.period_s or 1 / self.tables.projector.refresh_hz
+
     def show(self, image: Array | int) -> None:
         """Project an image or a plain grey, and wait until it stands on the target."""
         self.display.show(plain_image(self.display.size_px, image) if isinstance(image, int) else image)

@@ -1,10 +1,11 @@
 """The rig profile, version 1: the devices at a tower, and the tables that all its captures share."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, StrictBool, model_validator
 
 from heliofringe.calibration.response import Response
 from heliofringe.calibration.screen_map import ScreenMap
@@ -34,6 +35,13 @@ from heliofringe.geometry.target import Target
 
 FORMAT = 1
 MOST_SIDE_PX = 16384
+_NODE_NAME = r"^[A-Za-z]\w*$"
+_NODES_WITH_KEYS = {
+    "PixelFormat": "pixel_format",
+    **dict.fromkeys(("OffsetX", "OffsetY", "Width", "Height"), "region_px"),
+    **dict.fromkeys(("ExposureTime", "ExposureTimeAbs"), "exposure_s"),
+    **dict.fromkeys(("TriggerMode", "TriggerSource"), "software_trigger"),
+}
 _SHARED_TABLES = ("site", "target", "camera", "screen", "survey")
 _CALIBRATE_SCREEN = "run `heliofringe calibrate screen`, and list its file in `calibrations`"
 _NOT_FOR_A_RIG = {
@@ -48,6 +56,21 @@ def _region(region: list[int]) -> list[int]:
     if min(region[2:]) < 32:
         raise ValueError("give left, top, width and height, of at least 32 × 32 px")
     return region
+
+
+def _node_tables(given: object) -> list[dict[str, Any]]:
+    """One table, or a list of them where a selector must be set more than once."""
+    tables: list[Any] = given if isinstance(given, list) else [given]
+    if not all(isinstance(table, dict) for table in tables):
+        raise ValueError("should be a table of the camera's features and their values, or a list of such tables")
+    for name, value in (pair for table in tables for pair in table.items()):
+        if not re.fullmatch(_NODE_NAME, name):
+            raise ValueError(f"{name!r} is no feature's name; write it as the camera does, without spaces")
+        if name in _NODES_WITH_KEYS:
+            raise ValueError(f"{name} is set by `{_NODES_WITH_KEYS[name]}`; use that key")
+        if not (isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 2**63)):
+            raise ValueError(f"{name} should be a number, true or false, or an entry's name")
+    return tables
 
 
 def _absolute(periods: list[float]) -> list[float]:
@@ -72,6 +95,17 @@ class DeviceTable(Table):
     software_trigger: StrictBool = True
     timeout_s: Seconds = 2.0
     retries: Annotated[Count, Field(ge=0, le=100)] = 4
+    exposure_node: Annotated[str, Field(pattern=_NODE_NAME)] | None = None
+    exposure_unit_s: Annotated[Positive, Field(le=1)] | None = None
+    gain_node: Annotated[str, Field(pattern=_NODE_NAME)] | None = None
+    packet_size_bytes: Annotated[Count, Field(ge=72, le=65535)] | None = None
+    packet_delay_ticks: Annotated[Count, Field(ge=0, lt=2**32)] | None = None
+    nodes: Annotated[list[dict[str, Any]], PlainValidator(_node_tables)] = Field(default=[])
+
+    @property
+    def node_values(self) -> list[tuple[str, str | float | bool]]:
+        """In the order in which they are written."""
+        return [pair for table in self.nodes for pair in table.items()]
 
 
 class ProjectorTable(Table):

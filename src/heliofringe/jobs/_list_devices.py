@@ -15,6 +15,7 @@ class Devices:
     cameras: list[FoundCamera] = field(default_factory=list)
     monitors_px: list[tuple[int, int]] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # each says what to install or set
+    warnings: list[str] = field(default_factory=list)  # producers that failed, while others found a camera
 
 
 def list_devices(*, producer: AnyPath | None = None) -> Devices:
@@ -22,7 +23,7 @@ def list_devices(*, producer: AnyPath | None = None) -> Devices:
     found = Devices()
     try:
         found.producers = find_producers(None if producer is None else Path(producer))
-        found.cameras = list_cameras(found.producers)
+        found.cameras = list_cameras(found.producers, found.warnings.append)
     except InputError as error:
         found.problems.append(str(error))
     try:

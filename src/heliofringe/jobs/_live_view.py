@@ -13,8 +13,8 @@ def live_view(rig: AnyPath, out: AnyPath = ".", *, projector: bool = True, say: 
     """Show what the camera sees until the window is closed. Frames that the operator saves go to `out`."""
     profile = read_profile(Path(rig))
     if projector:
-        with open_station(profile, None) as station:
+        with open_station(profile, None, say) as station:
             run_live_view(station.camera, station.display, profile.tables, Path(out), say)
     else:
-        with open_camera(profile) as camera:
+        with open_camera(profile, say) as camera:
             run_live_view(camera, None, profile.tables, Path(out), say)

@@ -20,7 +20,7 @@ def record_screen(rig: AnyPath, out: AnyPath, *, say: Callable[[str], None] = pr
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError("is not an empty folder, and frames are never overwritten", file=out)
     fringes = profile.tables.fringes.build()
-    with working(1, None), open_station(profile, profile.response()) as station:
+    with working(1, None), open_station(profile, profile.response(), say) as station:
         make_folder(out)
         prepare(station, say)
         verdict = record_take(station, fringes, out)

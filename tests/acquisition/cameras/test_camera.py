@@ -4,68 +4,23 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
-from acquisition.fake_camera import FakeCamera
+from acquisition.fake_camera import FakeCamera, Scene, assert_fresh
 from support import require
 
 from heliofringe import jobs
+from heliofringe.acquisition.binding import explained, genicam_errors
 from heliofringe.acquisition.camera import GenICamCamera
 from heliofringe.acquisition.devices import DeviceError, WallClock
-from heliofringe.acquisition.pixel_formats import FORMATS
-from heliofringe.acquisition.producers import explained, find_producers, genicam_errors, list_cameras
+from heliofringe.acquisition.producers import find_producers, list_cameras
 from heliofringe.acquisition.station import photograph
 from heliofringe.errors import InputError
 from heliofringe.formats.rig_toml import DeviceTable
-
-
-class Scene:
-    def __init__(self, bits=12):
-        self.random, self.bits = np.random.default_rng(0), bits
-        self.change()
-
-    def change(self):
-        self.counts = self.random.integers(2**self.bits, size=(48, 64), dtype=np.uint16)
-
-    def __call__(self, exposure_s):
-        return self.counts
-
-
-@pytest.fixture
-def connect(producer):
-    with ExitStack() as cameras:
-        yield lambda **wanted: cameras.enter_context(
-            closing(GenICamCamera([producer], DeviceTable(**{"timeout_s": 0.1, **wanted})))
-        )
-
-
-def assert_fresh(camera, fake, frames=3):
-    for _ in range(frames):
-        fake.run_on()
-        fake.scene.change()
-        assert np.array_equal(camera.grab(), fake.scene.counts)
-
-
-@pytest.mark.parametrize("padding", [0, 5])
-@pytest.mark.parametrize("name", FORMATS)
-def test_every_format_arrives_exact_with_or_without_padding(producer, connect, name, padding):
-    bits = int(name[4:6])
-    fake = FakeCamera(producer, Scene(bits), formats=("Mono14p", name), trigger=False)
-    fake.padding = padding
-    camera = connect()
-    assert (camera.settings.pixel_format, camera.settings.full_scale) == (name, 2**bits - 1)
-    assert_fresh(camera, fake, 1)
-
-
-@pytest.mark.parametrize("asked", [None, "Mono10Packed", "Mono14p"])
-def test_formats_that_harvesters_gets_wrong_are_refused(producer, connect, asked):
-    FakeCamera(producer, Scene(), formats=("Mono10Packed", "Mono14p", *(["Mono8"] if asked else [])))
-    with pytest.raises(InputError, match=r"pixel_format: .*Mono8"):
-        connect(pixel_format=asked)
 
 
 def test_a_camera_that_sends_another_format_than_it_accepted_is_found_out(producer, connect):
@@ -112,12 +67,12 @@ def test_a_bad_frame_is_taken_again(producer, connect, fault, trigger):
     assert not fake.faults
 
 
-@pytest.mark.parametrize(("fault", "told"), [("incomplete", "incomplete"), ("missing", "no frame came within")])
-def test_endless_bad_frames_end_after_a_bounded_number_of_tries(producer, connect, fault, told):
+@pytest.mark.parametrize(("fault", "words"), [("incomplete", "incomplete"), ("missing", "no frame came within")])
+def test_endless_bad_frames_end_after_a_bounded_number_of_tries(producer, connect, fault, words):
     fake = FakeCamera(producer, Scene())
     camera = connect(retries=2, timeout_s=0.3)
     fake.faults.extend([fault] * 100)
-    with pytest.raises(DeviceError, match=f"3 times in a row: .*{told}"):
+    with pytest.raises(DeviceError, match=f"3 times in a row: .*{words}"):
         camera.grab()
     assert len(fake.faults) == 97
 
@@ -154,7 +109,7 @@ def test_settings_reach_the_camera_under_each_vendors_names(producer, connect, e
 
 
 @pytest.mark.parametrize(
-    ("deaf", "told"),
+    ("deaf", "words"),
     [
         ("ExposureTime", "exposure_s: .* reads back 0.001"),
         ("Gain", "gain: .* reads back 7"),
@@ -163,10 +118,10 @@ def test_settings_reach_the_camera_under_each_vendors_names(producer, connect, e
         ("ExposureAuto", "ExposureAuto stays on"),
     ],
 )
-def test_a_write_without_effect_is_noticed(producer, connect, deaf, told):
+def test_a_write_without_effect_is_noticed(producer, connect, deaf, words):
     fake = FakeCamera(producer, Scene())
     fake.deaf = {deaf}
-    with pytest.raises(InputError, match=told):
+    with pytest.raises(InputError, match=words):
         connect(exposure_s=0.02, gain=12, pixel_format="Mono12", region_px=[8, 4, 40, 32])
 
 
@@ -207,10 +162,14 @@ def test_what_is_missing_is_named_with_its_cure(producer, tmp_path, monkeypatch)
 
 
 def test_ctrl_c_still_interrupts(producer, connect):
-    fake = FakeCamera(producer, Scene())
-    camera = connect()
-    with pytest.raises(KeyboardInterrupt):
-        signal.raise_signal(signal.SIGINT)
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
+    try:
+        fake = FakeCamera(producer, Scene())
+        camera = connect()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     assert_fresh(camera, fake)
 
 
