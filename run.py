@@ -6,6 +6,7 @@ python run.py test [pytest's arguments]
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -14,10 +15,28 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PATIENCE_S = 5
 
 
 def call(*arguments: str, cwd: "Path | None" = None) -> int:
-    return subprocess.call([str(PYTHON), "-m", *arguments], cwd=cwd)
+    child = subprocess.Popen([str(PYTHON), "-m", *arguments], cwd=cwd)
+    try:
+        return child.wait()
+    except KeyboardInterrupt:
+        status = wind_down(child)
+        if arguments[0] == "heliofringe" and status in (0, 1, 2):  # it has said how it ended
+            return status
+        raise
+
+
+def wind_down(child: subprocess.Popen) -> int:
+    """A terminal sends Ctrl-C to the child too, which may need some seconds to give a camera back as it was."""
+    try:
+        return child.wait(PATIENCE_S)
+    except subprocess.TimeoutExpired:
+        if os.name != "nt":  # then it may have reached only this process
+            child.send_signal(signal.SIGINT)
+        return child.wait()
 
 
 def run(*arguments: str, cwd: "Path | None" = None) -> None:
@@ -26,21 +45,32 @@ def run(*arguments: str, cwd: "Path | None" = None) -> None:
 
 
 def install(extra: str) -> None:
-    """Again only when the pins, the project or its place have changed."""
+    """Again only when the pins, the project or its place have changed, or when something failed the last time."""
     inputs = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
     state = hashlib.sha256(inputs + os.fsencode(ROOT)).hexdigest()
-    stamp = VENV / f"installed-{extra}"
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == state:
-        return
-    print(f"Installing into {VENV}; this happens once.", flush=True)
-    if not PYTHON.exists() or not any(VENV.rglob("pip/__init__.py")):
+
+    def installed(extras: str) -> bool:
+        stamp = VENV / f"installed-{extras or 'plain'}"
+        if stamp.exists() and stamp.read_text() == state:
+            return True
+        print(f"Installing into {VENV}; this happens once.", flush=True)
+        if not any(VENV.rglob("pip/__init__.py")):
+            venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+        pip = ("pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable")
+        if call(*pip, f".[{extras}]" if extras else ".", cwd=ROOT):
+            return False
+        stamp.write_text(state)
+        return True
+
+    if not PYTHON.exists():
+        for stamp in VENV.glob("installed-*"):
+            stamp.unlink()
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-    pip = ("pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable")
-    if call(*pip, f".[{extra}]", cwd=ROOT):
+    if not installed(extra):
         # genicam has no wheel for some systems, and only night captures need it.
-        print("Trying again without the camera libraries.", flush=True)
-        run(*pip, "." if extra == "camera" else ".[checks]", cwd=ROOT)
-    stamp.write_text(state)
+        print("Going on without the camera libraries; the next run will try them again.", flush=True)
+        if not installed("" if extra == "camera" else "checks"):
+            sys.exit(1)
 
 
 def main(arguments: "list[str]") -> None:
@@ -61,4 +91,8 @@ def main(arguments: "list[str]") -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        sys.exit(130)

@@ -1,3 +1,6 @@
-from heliofringe.cli import main
+try:
+    from heliofringe.cli import main
+except KeyboardInterrupt:
+    raise SystemExit(130) from None  # as the command line itself does
 
 main()
