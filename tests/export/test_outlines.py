@@ -11,14 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import normals_of, read_columns, rms
 
-from heliofringe import jobs
+from heliofringe import FluxSettings, jobs
 from heliofringe.formats.exports.cutting import cut_grid, node_places
 from heliofringe.formats.exports.pieces import convex_pieces, four_sided_patches
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.geometry.frames import angle_between, normals_from_slopes
 from heliofringe.geometry.outline import circle, polygon
 
-MIXED = known_mixed()
+MIXED, RAYS = known_mixed(), 200_000
 FACETS = list(enumerate(MIXED.heliostat.outlines, start=1))
 
 
@@ -134,6 +134,13 @@ def elements_of(project):
     return [line.split("\t") for line in project.read_text().splitlines() if line.count("\t") == 29][:-1]
 
 
+def assert_throws_the_spot(project, ours):
+    theirs = jobs.trace(project, rays=RAYS)
+    assert theirs.power_w == pytest.approx(ours.power_w, rel=0.003)
+    assert np.linalg.norm(theirs.centroid_m - ours.centroid_m) < 0.002
+    assert np.allclose(theirs.rms_width_uv_m, ours.rms_width_uv_m, rtol=0.01)
+
+
 @pytest.mark.parametrize("kind", ["fed", "sht"])
 def test_soltrace_gets_pieces_that_throw_the_predicted_spot(tmp_path, kind):
     jobs.export(MIXED, tmp_path, format="soltrace", sun_direction=SUN, surface_files=kind, spfs=24)
@@ -142,6 +149,36 @@ def test_soltrace_gets_pieces_that_throw_the_predicted_spot(tmp_path, kind):
     for fields in (each for each in elements if each[8] in "iq"):
         corners = np.array(fields[9:17], float).reshape(4, 2)[: 3 if fields[8] == "i" else 4]
         assert corners.min(axis=0) == pytest.approx(-corners.max(axis=0))  # SolTrace looks only near the origin
+    assert_throws_the_spot(
+        tmp_path / "scene.stinput", jobs.flux(MIXED, sun_direction=SUN, settings=FluxSettings(rays=RAYS))
+    )
+
+
+def test_a_scene_of_polygons_is_written_in_pieces(tmp_path):
+    write_measurement(tmp_path / "known.h5", MIXED)
+    target, corners = MIXED.target, [[0.5, 0.0], [0.1, 0.1], [0.0, 0.5], [-0.4, 0.1], [0.0, -0.5]]
+    receiver = {"origin_m": [0, 0, 3], "normal": [0, 0, -1], "aperture": {"kind": "polygon", "corners_m": corners}}
+    mirror = {
+        "aperture": receiver["aperture"],
+        "surface": {"kind": "parabolic", "focal_x_m": 4, "focal_y_m": 5},
+        "optics": "m",
+    }
+    dish = {"optics": {"m": {"reflectivity": 1}}, "stages": [{"elements": [mirror]}, {"elements": [receiver]}]}
+    heliostat = {
+        "sun": {"direction": list(SUN)},
+        "collector": {"kind": "heliostat", "measurement": str(tmp_path / "known.h5"), "spfs": 24},
+        "receiver": {
+            "kind": "flat",
+            "centre_m": list(target.centre_m),
+            "normal": list(target.normal),
+            "size_m": [5, 4],
+            "shadow": False,
+        },
+    }
+    for name, scene in (("dish", dish), ("heliostat", heliostat)):
+        project = jobs.write_stinput(scene, tmp_path / f"{name}.stinput")
+        assert len(elements_of(project)) > 2
+        assert_throws_the_spot(project, jobs.trace(scene, rays=RAYS))
 
 
 @pytest.mark.parametrize("spfs", [3, 20, 48])

@@ -67,6 +67,6 @@ def test_short_waves_get_more_samples(tmp_path):
 def test_any_scenes_long_mirror_gets_evenly_close_points():
     """With as many along each side, SolTrace's nearest points lie on one line and it doubles the spot's width."""
     strip = Rectangle(2.0, 0.4)
-    x, y, z = node_points(from_function(height, strip), strip).T
+    x, y, z = node_points(from_function(height, strip), strip).reshape(-1, 3).T
     assert np.diff(np.unique(x)) == pytest.approx(np.diff(np.unique(y)).mean(), rel=0.02)
     assert np.abs(z - height(x, y)).max() < 1e-9 and np.ptp([x, y], axis=1).tolist() == [2.0, 0.4]

@@ -1,9 +1,12 @@
 import csv
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from datetime import datetime
 
 import numpy as np
 import pytest
+from export.designs import AREAS_M2
+from export.known import known_mixed
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -11,7 +14,10 @@ from support import SAMPLE
 
 from heliofringe import FluxSettings, InputError, jobs
 from heliofringe.formats.layout_csv import read_layout
+from heliofringe.formats.measurement_h5 import read_measurement, write_measurement
 from heliofringe.geometry.frames import direction_from_deg, unit
+from heliofringe.geometry.heliostat import OffAxis, off_axis_normals
+from heliofringe.geometry.sun import sun_direction
 from heliofringe.tracing.fields import Boxes, Crowd
 
 ZENITH, LOW_SUN = (0, 0, 1), tuple(direction_from_deg(130, 14).tolist())
@@ -67,6 +73,41 @@ def test_patches_give_what_the_whole_scene_gives(crowded):
     assert patches.centroid_uv_m == pytest.approx(whole.centroid_uv_m, abs=1e-3)
     assert patches.rms_width_uv_m == pytest.approx(whole.rms_width_uv_m, rel=2e-3)
     assert "not seen" in patches.warnings[0] and "not seen" in whole.warnings[0]
+
+
+def test_unlike_facets_shade_and_block_by_their_outlines(layout, tmp_path):
+    record = {"capture": "=north", "taken": "2026-05-02T23:41:00+02:00"}
+    write_measurement(tmp_path / "m.h5", replace(known_mixed(12), provenance={"record": record}))
+    path = layout("borrow,group", *((1.2 * (n % 2), 45 + 3 * n, 12, "m.h5", n) for n in range(4)))
+    flat = {"centre_m": [0, 0, 20], "normal": [0, 1, 0], "size_m": [10, 10]}
+    patches = study(path, LOW_SUN, 400_000, **{f"receiver_{key}": value for key, value in flat.items()})
+    scene = {"sun": {"direction": list(LOW_SUN)}, "collector": {"kind": "field", "layout": str(path)}}
+    whole = jobs.trace(scene | {"receiver": {"kind": "flat", "shadow": False, **flat}}, rays=400_000)
+    assert patches.heliostats["sunlight_w"] == pytest.approx(np.full(4, 1000 * sum(AREAS_M2)), rel=2e-3)
+    assert min(whole.losses_w.shading, whole.losses_w.blocking) > 0.03 * whole.power_w
+    assert asdict(patches.flux.losses_w) == pytest.approx(asdict(whole.losses_w), abs=3e-3 * whole.power_w)
+    assert [patches.heliostats[key][3] for key in record] == list(record.values())
+
+
+def test_a_borrower_is_canted_by_its_lenders_off_axis_rule(measured, layout, tmp_path):
+    lender, time = read_measurement(tmp_path / measured("a.h5", facet_focal=50.0)), "2026-06-21T08:00-07:00"
+    rule = OffAxis(datetime.fromisoformat(time), np.zeros(3))
+    sun = sun_direction(lender.site, rule.time)
+
+    def canted_at(centre):
+        normals = off_axis_normals(lender.heliostat, centre, sun, rule.aim_m)
+        facets = tuple(replace(facet, normal=n) for facet, n in zip(lender.heliostat.facets, normals, strict=True))
+        design = replace(lender.heliostat, facets=facets, focal_length_m=None, off_axis=rule)
+        return replace(lender, heliostat=design, canting_normals=normals, centre_m=centre)
+
+    place, point = np.array([30.0, 30.0, -30.0]), FluxSettings(rays=50_000, sun_width_mrad=0.01, cell_m=0.2)
+    field = jobs.study_field(
+        layout("id", (*place, 1)), time=time, borrow=canted_at(lender.centre_m), slope_scales=[], settings=point
+    )
+    own = jobs.flux(canted_at(place), time=time, settings=point)
+    assert field.flux.rms_width_uv_m == pytest.approx(own.rms_width_uv_m, rel=0.01)
+    spherical = jobs.study_field(layout("id", (*place, 1)), time=time, borrow=lender, slope_scales=[], settings=point)
+    assert np.hypot(*spherical.flux.rms_width_uv_m) > 2 * np.hypot(*own.rms_width_uv_m)
 
 
 def test_a_scene_builds_the_rows_without_a_measurement_to_its_design(measured, layout):

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from export.designs import DESIGN_SUN
 
 from heliofringe import FluxSettings, InputError, jobs
 from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.report.study_verdicts import sensitivity_verdict
 from heliofringe.studies.sensitivity import AS_MEASURED, DESIGN, Change
+from heliofringe.studies.variants import design_focal_length_m, refocused, with_slope_errors
 
 ON_AXIS = (-6.0, -55.0, 14.0)
 QUICK = FluxSettings(rays=100_000, cell_m=0.1)
@@ -83,6 +85,23 @@ def test_spots_widen_as_the_errors_and_the_distance_say(invented):
     assert far @ far == pytest.approx(
         4 * np.dot(ON_AXIS, ON_AXIS) * (4.65e-3**2 / 2 + 4 * canting) + 1.64 / 12, rel=0.03
     )
+
+
+def test_errors_count_from_a_listed_design(mixed):
+    perfect = mixed(canting=0, slope=0)
+    study = jobs.study_sensitivity(perfect, sun_direction=DESIGN_SUN, scales=[4], settings=QUICK, threads=1)
+    assert study.warnings == () and study.loss.total_w == pytest.approx(0, abs=0.5)
+    assert study.outcomes[Change(canting=4)].power_w == pytest.approx(study.outcomes[AS_MEASURED].power_w, rel=1e-4)
+    assert study.outcomes[DESIGN].intercept == pytest.approx(0.9, abs=0.005)
+    assert study.outcomes[Change(focal_length=2)].intercept < 0.6
+    distance = np.linalg.norm(ON_AXIS)
+    assert design_focal_length_m(refocused(perfect.heliostat, 2)) == pytest.approx(2 * distance, rel=0.03)
+
+
+def test_facets_without_their_slope_errors_have_their_own_focal_lengths_and_keep_their_canting(mixed):
+    smooth = with_slope_errors(mixed(), 0)
+    assert 1 / smooth.focal_lengths_m[:, 0] == pytest.approx([1 / 50, 1 / 70, 0, 1 / 60, 1 / 40], abs=1e-9)
+    assert np.abs(smooth.surfaces.mean(smooth.surfaces.slopes)).max() < 5e-6
 
 
 def test_the_sensitivity_command_needs_no_site(invented, cli, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 
 from heliofringe.flux.maps import FluxMap
 from heliofringe.formats.flux_files import write_flux_files
-from heliofringe.formats.summaries import flux_summary
+from heliofringe.formats.flux_summaries import flux_summary
 from heliofringe.formats.tables import write_rows
 from heliofringe.studies.field import FieldStudy
 

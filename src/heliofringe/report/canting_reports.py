@@ -6,11 +6,19 @@ from matplotlib.ticker import MaxNLocator
 
 from heliofringe.formats.canting_files import difference_rows, difference_summary
 from heliofringe.report.canting_verdicts import PERIODS, aiming_note, difference_verdict, order_verdict
-from heliofringe.report.mirror_figures import lean_figure, slope_maps_figure
+from heliofringe.report.drawing.leans import ARROWS_NOTE, lean_panel
+from heliofringe.report.drawing.mirror import slope_panels
 from heliofringe.report.page import Findings, Link, Section, Table, new_figure, number, to_png
 from heliofringe.studies import correction
 from heliofringe.studies.difference import COVERAGE_FACTOR, Difference
-from heliofringe.studies.work_order import WorkOrder
+from heliofringe.studies.work_order import Omission, WorkOrder
+
+_OMISSIONS: dict[Omission, str] = {
+    "not_seen": "not seen",
+    "near_goal": "near its goal",
+    "too_small": "too small to turn",
+    "loses_power": "would lose power",
+}
 
 
 def order_findings(order: WorkOrder, conditions: str) -> Findings:
@@ -47,9 +55,10 @@ def order_findings(order: WorkOrder, conditions: str) -> Findings:
                 "Seen from the FRONT, unlike the work order. A facet is left alone if it lies within "
                 f"{correction.COVERAGE_FACTOR:g} standard uncertainties of its goal, "
                 f"or within {order.request.least_mrad:g} mrad, or if its correction is too small to make in "
-                "eighths of a turn.",
-                to_png(lean_figure(order.measurement.heliostat, order.wanted, "Where each normal must go", "tilt")),
+                f"eighths of a turn. {ARROWS_NOTE}",
+                panels=[lean_panel(order.measurement.heliostat, order.wanted, "Where each normal must go", "tilt")],
             ),
+            Section("Facets", "Tilts in mrad.", table=_order_table(order)),
         ],
     )
 
@@ -83,8 +92,8 @@ def difference_findings(difference: Difference, names: tuple[str, str]) -> Findi
         [
             Section(
                 "Change of canting",
-                f"From {names[0]} to {names[1]}, seen from the front.",
-                to_png(lean_figure(heliostat, difference.leans, "Where each normal went", "change")),
+                f"From {names[0]} to {names[1]}, seen from the front. {ARROWS_NOTE}",
+                panels=[lean_panel(heliostat, difference.leans, "Where each normal went", "change")],
             ),
             Section(
                 "Against the uncertainty",
@@ -97,13 +106,27 @@ def difference_findings(difference: Difference, names: tuple[str, str]) -> Findi
                 "Only where both measured the glass. Bending is the change of curvature and twist, as an RMS slope; "
                 "ripple is the rest, and includes both measurements' noise. Measurements state no uncertainty for "
                 "shape; two of an untouched heliostat show what a rig can resolve.",
-                to_png(slope_maps_figure(heliostat, difference.slopes, "Change of slope", "second less first"))
+                panels=slope_panels(heliostat, difference.slopes, "Change of slope", "second less first")
                 if has_shapes
-                else None,
+                else (),
             ),
-            Section("Facets", "Angles in mrad.", table=Table(["facet", "moved", *columns.values()], rows)),
+            Section("Facets", "Angles in mrad.", table=Table(["facet", "moved", *columns.values()], rows, "facets")),
         ],
     )
+
+
+def _order_table(order: WorkOrder) -> Table:
+    steps = {each.facet: (str(step), number(each.gain_w, 1)) for step, each in enumerate(order.adjustments, start=1)}
+    rows = [
+        [
+            str(facet + 1),
+            *(number(1e3 * np.hypot(*lean), 2) for lean in (wanted, wanted - made)),
+            *steps.get(facet, ("–", "–")),
+            _OMISSIONS[order.left_out[facet]] if facet in order.left_out else "",
+        ]
+        for facet, (wanted, made) in enumerate(zip(order.wanted, order.moves, strict=True))
+    ]
+    return Table(["facet", "from the goal", "after the work", "step", "gain (W)", "left out"], rows, "facets")
 
 
 def _gain_figure(order: WorkOrder) -> Figure:

@@ -10,11 +10,10 @@ from scipy.spatial import KDTree
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.frames import normals_from_slopes, slopes_from_normals, unit
-from heliofringe.geometry.heliostat import on_axis_normals
 from heliofringe.geometry.sun import sun_direction
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement
-from heliofringe.tracing.fields import tracked
+from heliofringe.tracing.fields import range_canting, tracked
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -100,8 +99,7 @@ def _canted_at(lender: Measurement, centres_m: Array, aims_m: Array) -> Array:
     """(heliostat, facet, 3) by the lender's off-axis rule if it has one, and else on axis for each range."""
     design, facets = lender.heliostat, lender.heliostat.facet_centres_m
     if design.off_axis is None or lender.site is None:
-        # Canting for twice the range is that of a heliostat half the size.
-        return on_axis_normals(facets / np.linalg.norm(aims_m - centres_m, axis=1)[:, None, None], 1.0)
+        return range_canting(design, np.linalg.norm(aims_m - centres_m, axis=1))
     sun = sun_direction(lender.site, design.off_axis.time)
     origins, frames = tracked(design.mount, centres_m, sun, aims_m)
     return unit((sun @ frames)[:, None] + unit((aims_m - origins)[:, None] @ frames - facets))

@@ -5,6 +5,7 @@ A patch holds heliostats of one group that share a measurement, and every other 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.flux.maps import FluxMap, flux_map, grid_shape
 from heliofringe.flux.prediction import FluxSettings, sun_shape
-from heliofringe.geometry.frames import slopes_from_normals, unit
+from heliofringe.geometry.frames import shortest_rotation, slopes_from_normals, unit
+from heliofringe.geometry.outline import Outline
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.field_layout import Layout, rows_by
 from heliofringe.studies.variants import at_density, with_slope_errors
 from heliofringe.tracing import fields, tracer
 from heliofringe.tracing.extents import extent
-from heliofringe.tracing.heliostats import measured_facets
+from heliofringe.tracing.heliostats import design_shape, measured_facets
 from heliofringe.tracing.map_frame import map_frame
 from heliofringe.tracing.optics import ABSORBER, Face, Optics
 from heliofringe.tracing.scene import Copies, Element, Scene, Stage, Sun, target_stage
@@ -27,6 +29,7 @@ from heliofringe.tracing.sunshape import LARGEST_GAUSSIAN
 from heliofringe.workers import Workers
 
 _LARGEST_PATCH = 128  # heliostats
+_BLANK_CELLS = 16  # along a side; they give a design shape's mean height to 1 %
 _SEEDS_APART = 2**20  # more than there can be patches
 
 
@@ -74,7 +77,7 @@ class PatchLight:
     group: str
     rows: Array
     by_slope_scale: dict[float, FluxMap]
-    budgets_w: Array  # (heliostat, 7) as in a Tally, with the slope errors as measured
+    budgets_w: Array  # (heliostat, kind) as in a Tally, with the slope errors as measured
 
 
 class Patches:
@@ -115,19 +118,22 @@ class Patches:
         moves a shadow's edge by no more than that.
         """
         measurement, conditions = sketch.measurement, self._conditions
-        design, centres = measurement.heliostat, measurement.facet_centres_m[measurement.seen]
-        normals, reach = self._normals(rows, sketch), np.linalg.norm(design.facet_size_m) / 2
+        design, seen = measurement.heliostat, np.flatnonzero(measurement.seen)
+        centres, normals = measurement.facet_centres_m[seen], self._normals(rows, sketch)
         places = fields.tracked(design.mount, self._layout.centres_m[rows], conditions.sun_direction, self._aims[rows])
+        middles, halves = np.array([design.outlines[facet].middle_m for facet in seen]), design.facet_sizes_m[seen] / 2
+        reach = np.linalg.norm(np.abs(middles) + halves, axis=1).max()
         # Resampling can overshoot the stored slopes.
-        steepest = design.design_curvature * reach + 1.5 * sketch.steepest_error * max(conditions.slope_scales)
+        steepest = design.design_curvatures.max() * reach + 1.5 * sketch.steepest_error * max(conditions.slope_scales)
         tilts = np.linalg.norm(slopes_from_normals(normals), axis=2).max(axis=1) + steepest
-        flat = np.abs(centres).max(axis=0) + np.append(design.facet_size_m / 2, 0.0)
+        flat = np.column_stack([np.abs(centres[:, :2] + middles) + halves, np.abs(centres[:, 2])]).max(axis=0)
         self._origins[rows], self._frames[rows] = places
         self._tilts[rows], self._halves[rows] = tilts, flat + reach * tilts[:, None]
-        self._areas[rows] = len(centres) * design.facet_size_m.prod()
-        mean_height = design.design_curvature * reach**2 / 6  # measured heights have none
-        blank = fields.plain_facet(design.facet_size_m, design.design_curvature, ABSORBER)
-        return fields.mounted([blank], centres - [0.0, 0.0, mean_height], normals, *places)
+        self._areas[rows] = design.areas_m2[seen].sum()
+        blanks = [_blank(design.outlines[facet], design.design_curvatures[facet]) for facet in seen]
+        frames = shortest_rotation(measurement.canting_normals[seen])
+        vertices = centres + np.einsum("fij,fj->fi", frames, [blank.origin for blank in blanks])
+        return fields.mounted(blanks if len(set(blanks)) > 1 else blanks[:1], vertices, normals, *places)
 
     def _normals(self, rows: Array, sketch: Sketch) -> Array:
         return self._layout.canting(rows, sketch.measurement, self._aims[rows], self._conditions.canting_scale)
@@ -156,6 +162,14 @@ class Patches:
                 max(int(np.ceil(settings.rays * (sunlight[rows].sum() / sunlight.sum()))), 1),
                 settings.seed * _SEEDS_APART + number,
             )
+
+
+@lru_cache(maxsize=1024)
+def _blank(outline: Outline, curvature: float) -> Element:
+    """A facet of its design shape that only obstructs, at no mean height, as measured ones are."""
+    shape = design_shape(outline, float(curvature), ABSORBER)
+    squares = np.sum((outline.cell_centres(_BLANK_CELLS) - outline.centroid_m) ** 2, axis=-1)
+    return replace(shape, origin=shape.origin - [0.0, 0.0, curvature * outline.mean(squares) / 2])
 
 
 def trace_patch(patch: Patch, measurement: Measurement, conditions: Conditions, workers: Workers) -> PatchLight:

@@ -130,7 +130,7 @@ class _Judge:
         self.smooth_finest = self._smoothed(finest)
 
     def trial(self, spfs: int, flux: FluxMap, finer: FluxMap | None) -> Trial:
-        smooth, peak = self._smoothed(flux), self.smooth_finest.peak_w_m2
+        smooth, peak = self._smoothed(flux), float(self.smooth_finest.flux_w_m2.max())
         profiles, finest = (np.array([line for _, line in spot.profiles()]) for spot in (smooth, self.smooth_finest))
         outlines, shares = zip(*RECEIVERS, strict=True)
         intercepts = np.array(list(map(flux.intercept, self.widths_m, outlines)))

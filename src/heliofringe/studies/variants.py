@@ -27,7 +27,8 @@ def design_focal_length_m(heliostat: Heliostat) -> float | None:
     """The distance at which the design's canting focuses; None if it does not, or if its facets cannot tell."""
     if not has_own_normals(heliostat):
         return heliostat.focal_length_m
-    xy = heliostat.facet_centres_m[:, :2] - heliostat.facet_centres_m[:, :2].mean(axis=0)
+    xy = heliostat.facet_centres_m[:, :2] + [outline.centroid_m for outline in heliostat.outlines]
+    xy -= xy.mean(axis=0)
     if np.linalg.matrix_rank(xy, tol=0.1 * heliostat.facet_sizes_m.min()) < 2:
         return None
     curvature = np.linalg.lstsq(xy, slopes_from_normals(heliostat.design_normals))[0]

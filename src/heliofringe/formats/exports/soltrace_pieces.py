@@ -7,15 +7,17 @@ from their number and the aperture's area.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.formats.exports.pieces import convex_pieces
-from heliofringe.formats.soltrace.surface_files import fed_text, sht_text
-from heliofringe.geometry.outline import Outline
-from heliofringe.tracing.apertures import Aperture, Polygon, Rectangle, Sector
+from heliofringe.formats.soltrace.surface_files import fed_text, node_points, sht_text
+from heliofringe.geometry.outline import Outline, polygon
+from heliofringe.tracing.apertures import Aperture, Polygon, Rectangle, Sector, regular_polygon
 from heliofringe.tracing.scene import Element
+from heliofringe.tracing.surfaces import FLAT, GridSurface, Quadric, Surface, SurfaceFile, from_function
 
 _MARGIN_STEPS = 3.5  # of nodes beyond a piece's edge: SolTrace interpolates over a little more than three
 
@@ -31,9 +33,31 @@ class Piece:
         return replace(whole, origin=whole.origin + whole.frame @ self.origin, aperture=self.aperture)
 
 
-def flat_pieces(outline: Outline) -> Iterator[Piece]:
-    for part in _parts(outline):
-        yield Piece(np.append(part.middle_m, 0.0), _aperture(part))
+def needs_splitting(element: Element) -> bool:
+    """Whether SolTrace could not trace this element of a scene whole, for its polygon's sake."""
+    aperture, surface = element.aperture, element.surface
+    if not isinstance(aperture, Polygon):
+        return False
+    is_held = len(aperture.corners) <= 4 or aperture == regular_polygon(6, 2 * aperture.corners[0][0])
+    if isinstance(surface, GridSurface):
+        return surface.source is None or not is_held
+    return isinstance(surface, Quadric) and not surface.closed and not is_held
+
+
+def scene_pieces(aperture: Aperture, surface: Surface) -> list[tuple[Piece, Surface]]:
+    """Of an element that `needs_splitting`. A curved piece's surface only stands for its file."""
+    assert isinstance(aperture, Polygon) and isinstance(surface, GridSurface | Quadric)
+    outline = polygon(aperture.corners)
+    if surface == FLAT:
+        return [(Piece(np.append(part.middle_m, 0.0), _aperture(part)), FLAT) for part in convex_pieces(outline)]
+    grid = surface if isinstance(surface, GridSurface) else from_function(partial(_height, surface), aperture)
+    pieces = sampled_pieces(outline, node_points(grid, aperture))
+    return [(piece, replace(grid, source=SurfaceFile(".fed", piece.text))) for piece in pieces]
+
+
+def _height(surface: Quadric, x: Array, y: Array) -> Array:
+    squares = surface.a * x * x + surface.b * y * y
+    return squares / (surface.d + np.sqrt(surface.d**2 - surface.c * squares))
 
 
 def sampled_pieces(outline: Outline, points: Array, slopes: Array | None = None) -> Iterator[Piece]:

@@ -84,7 +84,7 @@ def node_shape(size_m: Array, spfs: int, suffix: str) -> tuple[int, int]:
 
 
 def node_points(surface: GridSurface, aperture: Aperture) -> Array:
-    """(n, 3) points of the surface for a .fed file. They reach the aperture's bounds."""
+    """(rows, columns, 3) points of the surface for a .fed file. They reach the aperture's bounds."""
     (low, high), (rows, columns) = aperture.bounds, surface.z_m.shape
     own = [
         start + (np.arange(count) + 0.5) / count * (end - start)
@@ -97,7 +97,7 @@ def node_points(surface: GridSurface, aperture: Aperture) -> Array:
         z = surface.z_m.mean() + np.dstack([x, y]) @ surface.slopes.mean(axis=(0, 1))
     else:
         z = RectBivariateSpline(*own, surface.z_m[::-1].T, bbox=np.transpose([low, high]).ravel()).ev(x, y)
-    return np.dstack([x, y, z]).reshape(-1, 3)
+    return np.dstack([x, y, z])
 
 
 def _points(lines: Lines, count: int, values: int, wanted: str, optional: int = 0) -> Array:

@@ -9,16 +9,17 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.exports.placements import local_origin
+from heliofringe.formats.exports.soltrace_pieces import Piece, needs_splitting, scene_pieces
 from heliofringe.formats.files import write_text
 from heliofringe.formats.soltrace.element_shapes import analytic_fields, aperture_fields
 from heliofringe.formats.soltrace.frames import z_rotation_deg
 from heliofringe.formats.soltrace.reading import DISTRIBUTIONS
 from heliofringe.formats.soltrace.surface_files import LETTERS, fed_text, node_points
 from heliofringe.geometry.frames import roll_rotation
-from heliofringe.tracing.apertures import Rectangle, Sector
+from heliofringe.tracing.apertures import Aperture, Rectangle, Sector
 from heliofringe.tracing.optics import AngleTable, Face, Optics
 from heliofringe.tracing.scene import Element, Scene, Stage, Sun, with_default_receivers
-from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, SurfaceFile
+from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, Surface, SurfaceFile
 
 _AIM_DISTANCE = 1000.0  # far, so that the desktop program's six digits keep the direction
 
@@ -133,15 +134,24 @@ class _Writer:
     optics: dict[Optics, str] = field(default_factory=dict)
     files: dict[SurfaceFile, str] = field(default_factory=dict)
     sampled: dict[GridSurface, SurfaceFile] = field(default_factory=dict)
+    pieces: dict[tuple[Aperture, Surface], list[tuple[Piece, Surface]]] = field(default_factory=dict)
 
     def stage(self, stage: Stage) -> list[str]:
         origin = local_origin(stage.elements[0].origin)
+        parts = [part for element in stage.elements for part in self._parts(element)]
         header = ["STAGE", "XYZ", *origin.tolist(), "AIM", *np.add(origin, [0, 0, 1]).tolist(), "ZROT", 0]
         header += ["VIRTUAL", stage.virtual, "MULTIHIT", stage.multi_hit]
-        header += ["ELEMENTS", len(stage.elements), "TRACETHROUGH", stage.trace_through]
+        header += ["ELEMENTS", len(parts), "TRACETHROUGH", stage.trace_through]
         name = " ".join(stage.name.split())[:200] or "stage"
-        elements = map(_within_soltraces_reach, stage.elements)
+        elements = map(_within_soltraces_reach, parts)
         return [_row(*header), name, *(self._element(element, element.origin - origin) for element in elements)]
+
+    def _parts(self, element: Element) -> list[Element]:
+        if element in self.ready or not needs_splitting(element):
+            return [element]
+        if (shape := (element.aperture, element.surface)) not in self.pieces:
+            self.pieces[shape] = scene_pieces(*shape)
+        return [replace(piece.of(element), surface=surface) for piece, surface in self.pieces[shape]]
 
     def _element(self, element: Element, place: Array) -> str:
         aperture, surface, file = element.aperture, element.surface, ""
@@ -184,5 +194,5 @@ class _Writer:
         surface = element.surface
         assert isinstance(surface, GridSurface)
         if surface not in self.sampled:
-            self.sampled[surface] = SurfaceFile(".fed", fed_text(node_points(surface, element.aperture)))
+            self.sampled[surface] = SurfaceFile(".fed", fed_text(node_points(surface, element.aperture).reshape(-1, 3)))
         return self.sampled[surface]
