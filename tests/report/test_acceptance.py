@@ -1,17 +1,22 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from report.browser import pages_printed
 from report.mirrors import ODD, true_measurement
-from support import edit, normals_of, read_columns, rms
+from support import edit, normals_of, read_columns, rms, small_night
 
 from heliofringe import jobs, read_measurement
+from heliofringe.formats.capture_toml import read_capture
 from heliofringe.formats.limits_keys import LimitsTable
+from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.geometry.frames import unit
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
+from heliofringe.measurement.capture import Survey
+from heliofringe.measurement.pipeline import measure_capture
 from heliofringe.measurement.result import Surfaces
 from heliofringe.report.acceptance_sheet import acceptance_page
 from heliofringe.studies.acceptance import CRITERIA, acceptance
@@ -125,6 +130,18 @@ def test_the_uncertainties_cover_the_true_figures_of_rendered_nights(name, data,
         assert check.figure.low < truth.figure.value < check.figure.high
 
 
+def test_a_lone_facets_focal_length_carries_the_surveys_uncertainty(tmp_path):
+    """Its canting is zero whatever the survey, but a camera surveyed a metre too near bends it."""
+    write_simulated_capture(tmp_path, small_night(rows=1, columns=1, facet_focal=60.0, pixels=(110, 110)))
+    capture = read_capture(tmp_path).capture
+    right = measure_capture(capture, spfs=48)
+    camera = replace(capture.camera, position_m=capture.camera.position_m + unit(capture.centre - capture.camera.position_m))
+    wrong = measure_capture(replace(capture, camera=camera, survey=Survey(camera_m=1.0)), spfs=48)
+    change = 0.5 / wrong.focal_lengths_m - 0.5 / right.focal_lengths_m
+    assert np.abs(change).min() > 2 * curvature_uncertainty(right).max()
+    assert np.abs(change) / curvature_uncertainty(wrong) == pytest.approx(1, abs=0.25)
+
+
 def test_limits_reach_the_summary_the_report_and_the_sheet(capture, cli, tmp_path):
     description, out = capture / "capture.toml", tmp_path / "out"
     with description.open("a") as file:
@@ -143,9 +160,12 @@ def test_limits_reach_the_summary_the_report_and_the_sheet(capture, cli, tmp_pat
         assert f"<td>{canting['value']:.2f}"[:-1] in (out / name).read_text(encoding="utf-8")
 
 
-def test_the_fullest_sheet_prints_on_one_page(tmp_path):
+def test_the_fullest_sheet_prints_on_one_page(chromium):
     mirror = true_measurement(replace(GRID, id="<b>" + "W" * 200, limits=EVERY_LIMIT), missing=(0,), uncertainty=2e-3)
     record = {"capture": "night " * 40, "taken": "2026-03-01T23:10:05-07:00", "taken_from": "file dates"}
     mirror = replace(mirror, warnings=("A long warning. " * 40,) * 9, provenance={"simulated": True, "record": record})
     page = acceptance_page(mirror, acceptance(mirror))
-    assert "<b>WW" not in page and "conformity with no standard" in page and pages_printed(page, tmp_path) == 1
+    assert "<b>WW" not in page and "conformity with no standard" in page
+    chromium.open(page)
+    for width, height in ((8.27, 11.69), (8.5, 11)):  # A4 and Letter, in inches
+        assert len(re.findall(rb"/Type\s*/Page\b", chromium.pdf(paperWidth=width, paperHeight=height))) == 1

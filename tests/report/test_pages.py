@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PIL import Image
-from report.browser import run_in_browser
 from report.mirrors import ODD, true_measurement
 from support import edit
 
@@ -23,7 +22,7 @@ HOSTILE_ID = "<script>alert(1)</script> & $x^$"
 GRID = Heliostat("G", Grid(even_centres(3, 1.02), even_centres(3, 1.02)[::-1], np.ones(2)).facets())
 
 
-def test_the_report_is_one_offline_file_whose_facets_show_their_figures(capture, tmp_path):
+def test_the_report_is_one_offline_file_whose_facets_show_their_figures(capture, chromium, tmp_path):
     edit(capture / "capture.toml", 'id = "T"', f"id = '{HOSTILE_ID}'")
     measurement = jobs.measure(capture, tmp_path / "out", spfs=48)
     html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
@@ -32,14 +31,13 @@ def test_the_report_is_one_offline_file_whose_facets_show_their_figures(capture,
     assert html.index("simulated data") < html.index("9 of 9 facets were measured") < html.index("<svg")
     assert f"{measurement.record.measured:%Y-%m-%d %H:%M}" in html and len(html) < 1e6
 
-    script = """
-        const facet = document.querySelector('[data-row="facets 2"]');
-        return { tip: pointAt(facet), drawn: images.map((image) => image.naturalWidth) };
-    """
-    seen = run_in_browser(html, script, tmp_path)
-    assert seen["tip"][0] == f"Facet 3: canting error {1e3 * measurement.canting_error[2]:.3f} mrad"
-    assert seen["tip"][seen["tip"].index("slope std y (mrad)") + 1] == f"{1e3 * measurement.slope_std[2, 1]:.2f}"
-    assert len(seen["drawn"]) > 10 and all(seen["drawn"])
+    chromium.open(html)
+    tip = chromium.point('[data-row="facets 2"]')
+    assert tip[0] == f"Facet 3: canting error {1e3 * measurement.canting_error[2]:.3f} mrad"
+    assert tip[tip.index("slope std y (mrad)") + 1] == f"{1e3 * measurement.slope_std[2, 1]:.2f}"
+    assert chromium.point("h1") == []
+    decoded = "Promise.all([...document.querySelectorAll('image')].map((image) => image.decode().then(() => 1)))"
+    assert sum(chromium.value(decoded)) > 10
 
 
 def test_the_record_heads_the_page_and_the_summary():

@@ -13,7 +13,6 @@ from heliofringe.report.drawing.front import FACET_TABLE
 from heliofringe.report.drawing.leans import ARROWS_NOTE
 from heliofringe.report.page import Findings, Section, Table, number, render_page
 from heliofringe.report.verdicts import measurement_verdict, night_text
-from heliofringe.workers import Workers
 
 _SOURCES = {
     "noise": "pixel noise",
@@ -30,7 +29,7 @@ _SOURCES = {
 }
 
 
-def measurement_page(measurement: Measurement, diagnostics: Diagnostics, workers: Workers | None = None) -> str:
+def measurement_page(measurement: Measurement, diagnostics: Diagnostics) -> str:
     findings = measurement_findings(measurement, diagnostics)
     return render_page(f"Heliostat {measurement.heliostat.id}", findings, about=[measurement])
 

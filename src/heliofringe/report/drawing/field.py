@@ -73,4 +73,4 @@ def _name_the_first(plot: Plot, entries: list[BatchEntry], radius: float) -> Non
         place = [float(np.clip(x, 4 * len(name), plot.frame_px[0] + 60 - 4 * len(name))), y - radius - 9]
         if not np.all(np.abs(places - place) < [8 * len(name), 15], axis=1).any():
             names, places = [*names, name], np.vstack([places, place])
-    plot.texts(names, places, 13)
+    plot.texts(names, places, 13, rim_px=7)

@@ -55,10 +55,11 @@ class Plot:
         (left, bottom), (right, top) = self.to_px(bounds)
         self._marks.append(image_mark(image, (left, top, right - left, bottom - top), most_bytes))
 
-    def texts(self, texts: Iterable[str], places_px: Array, size: float = 12) -> None:
+    def texts(self, texts: Iterable[str], places_px: Array, size: float = 12, rim_px: float = 2.5) -> None:
         """With a white rim, to be read on any ground."""
         marks = (text_mark(text, x, y + 0.35 * size) for text, (x, y) in zip(texts, places_px.tolist(), strict=True))
-        self.add(marks, font_size=size, stroke="#fff", stroke_width=2.5, paint_order="stroke", pointer_events="none")
+        rim = {"stroke": "#fff", "stroke_width": f"{rim_px:g}", "stroke_linejoin": "round", "paint_order": "stroke"}
+        self.add(marks, font_size=size, pointer_events="none", **rim)
 
     def svg(self) -> Markup:
         width, height = self.frame_px

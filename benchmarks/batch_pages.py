@@ -1,0 +1,103 @@
+"""What reports add to a batch, and a plant's page in Chromium. See docs/figures/batches.md."""
+
+import argparse
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from browser import browser
+from common import machine, print_table
+from plant import SAMPLE, run
+
+from heliofringe.report.batch_report import batch_page
+from heliofringe.studies.campaign import Batch, BatchEntry, ranked
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+
+
+def invented_plant(count: int = 10_000) -> Batch:
+    """Every thousandth heliostat is not measured, and every tenth fails its limits."""
+    gains = np.random.default_rng(0).permutation(count) - 200.0
+
+    def entry(number: int) -> BatchEntry:
+        is_lost, fails = number % 1000 == 999, number % 10 == 0
+        return BatchEntry(
+            capture=f"group{number // 20}",
+            status="failed" if is_lost else "measured",
+            id=HOSTILE if number == 7 else f"H{number}",
+            subfolder=f"H{number}",
+            taken="2026-03-01T23:10:05-07:00",
+            centre_m=(10.0 * (number % 100) + 5 * (number // 100 % 2), 80 + 12.0 * (number // 100), 0.0),
+            recoverable_w=None if is_lost else gains[number],
+            power_now_w=20_000.0,
+            receiver_width_m=3.0,
+            canting_error_rms_mrad=None if number == 5 else number / 100,
+            slope_error_mrad=1.0,
+            coverage=0.99,
+            acceptance=None if is_lost else "fail" if fails else "pass",
+            order_steps=12 if fails else None,
+            messages=("It was hidden.",) * is_lost,
+            simulated=True,
+        )
+
+    return Batch(ranked(map(entry, range(count))), ())
+
+
+def report_costs(captures: list[Path], copies: int, work: Path) -> None:
+    rows = []
+    for capture in captures:
+        folder, seconds = work / capture.name, {}
+        folder.mkdir()
+        for number in range(copies):
+            (folder / str(number)).symlink_to(capture.resolve())
+        for report in (False, True):
+            shutil.rmtree(work / "out", ignore_errors=True)
+            done = run("batch", folder, work / "out", report=report, threads=1)
+            assert done["failed"] == 0
+            seconds[report] = done["cpu_seconds"] / copies
+        largest = max(path.stat().st_size for path in (work / "out" / "0").rglob("report.html")) / 1e6
+        figures = (seconds[False], seconds[True], seconds[True] / seconds[False], largest)
+        rows.append([capture.name, *(f"{figure:.2f}" for figure in figures)])
+    print_table(["capture", "CPU s each, no reports", "with reports", "ratio", "largest report, MB"], rows)
+
+
+def plant_page(work: Path) -> None:
+    batch, started = invented_plant(), time.process_time()
+    page = batch_page(batch)
+    rows = [[f"writing its {len(page) / 1e6:.1f} MB", f"{time.process_time() - started:.2f}"]]
+    table = "[data-name=heliostats]"
+    with browser(work) as chromium:
+        steps = {
+            "opening": lambda: chromium.open(page),
+            "pointing at a dot": lambda: chromium.point('[data-row="heliostats 5000"]'),
+            "sorting by a number": lambda: chromium.click(f"{table} th:nth-child(8)"),
+            "sorting by name": lambda: chromium.click(f"{table} th"),
+            "filtering": lambda: chromium.type(f"{table} td:nth-child(8) input", ">50"),
+        }
+        chromium.call("Performance.enable", timeDomain="threadTicks")
+        before = 0.0
+        for name, step in steps.items():
+            step()
+            metrics = {each["name"]: each["value"] for each in chromium.call("Performance.getMetrics")["metrics"]}
+            rows.append([name, f"{metrics['TaskDuration'] - before:.2f}"])
+            before = metrics["TaskDuration"]
+    print_table(["a page of 10,000 heliostats", "CPU s"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/ and nights/")
+    parser.add_argument("--copies", type=int, default=6, help="of each capture in its batch")
+    arguments = parser.parse_args()
+    print(machine(), end="\n\n")
+    others = (arguments.data / name for name in ("rendered/f0_night", "nights/pentagon", "nights/row"))
+    with tempfile.TemporaryDirectory() as work:
+        run("batch", SAMPLE, Path(work) / "warm")  # compiles the tracer
+        report_costs([SAMPLE / "capture", *others], arguments.copies, Path(work))
+        plant_page(Path(work))
+
+
+if __name__ == "__main__":
+    main()
