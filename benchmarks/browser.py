@@ -47,7 +47,9 @@ class Browser:
         path = self._folder / f"{self._count}.html"
         path.write_text(page, encoding="utf-8")
         self.call("Page.navigate", url=path.as_uri())
-        self.value("new Promise((done) => document.readyState === 'complete' ? done() : addEventListener('load', done))")
+        self.value(
+            "new Promise((done) => document.readyState === 'complete' ? done() : addEventListener('load', done))"
+        )
         self.value(_DRAWN)
 
     def value(self, expression: str) -> Any:

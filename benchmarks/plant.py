@@ -85,7 +85,7 @@ def sibling(f0: Measurement, seed: int) -> Measurement:
 
 def reshaped(f0: Measurement, kind: str) -> Measurement:
     """F0's spread of slopes, all in one kind of shape."""
-    xy, side, spread = f0.surfaces.xy_m, f0.heliostat.facet_size_m, f0.slope_std[:, None, None]
+    xy, side, spread = f0.surfaces.facet_xy_m[0], f0.heliostat.facet_sizes_m[0], f0.slope_std[:, None, None]
     if kind == "ripples":
         waves = 2 * np.pi * 12 / side
         heights, slopes = np.sqrt(2) * spread * np.sin(waves * xy) / waves, np.sqrt(2) * spread * np.cos(waves * xy)
@@ -173,7 +173,7 @@ def plant_cost(capture: Path, work: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/")
-    parser.add_argument("--reports", action="store_true", help="also draw the 110 captures' reports: thrice the time")
+    parser.add_argument("--reports", action="store_true", help="also draw the 110 captures' reports")
     arguments = parser.parse_args()
     capture = arguments.data / "rendered" / "f0_night"
     print(machine(), end="\n\n")

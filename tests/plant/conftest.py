@@ -10,7 +10,7 @@ from heliofringe.formats.measurement_h5 import write_measurement
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
-from heliofringe.jobs import _batch_tries
+from heliofringe.jobs._batching import tries
 from heliofringe.measurement.result import Measurement, Surfaces
 from heliofringe.simulation.mirror import random_heliostat
 
@@ -70,6 +70,6 @@ def campaign(_small_capture, tmp_path_factory):
             file.write(f"\n[heliostat.limits]\ncanting_rms_mrad = {limit}\n")
     options = {"spfs": 48, "report": False, "receiver_width_m": 1.2}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_batch_tries, "call_apart", lambda work, task, limit_s: work(task))
+        patch.setattr(tries, "call_apart", lambda work, task, limit_s: work(task))
         result = jobs.batch(folder / "in", folder / "out", threads=1, **options)
     return SimpleNamespace(captures=folder / "in", out=folder / "out", options=options, result=result)

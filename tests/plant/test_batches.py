@@ -15,8 +15,8 @@ from heliofringe import FluxSettings, InputError, jobs, read_measurement
 from heliofringe.formats.batch_files import read_receipt
 from heliofringe.formats.simulated import write_simulated_capture
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
-from heliofringe.jobs import _batch_capture, _batch_orders, _batch_receipts, _batch_tries
-from heliofringe.jobs._processes import CrashError, RefusedError, call_apart, close_idle, explained
+from heliofringe.jobs._batching import capture, orders, receipts, tries
+from heliofringe.jobs._batching.processes import CrashError, RefusedError, call_apart, close_idle, explained
 from heliofringe.jobs._recant import write_work_order
 from heliofringe.report.batch_report import batch_page
 from heliofringe.simulation.groups import group_at
@@ -37,8 +37,8 @@ def here(monkeypatch):
         state.orders.append(item[0].folder)
         return explained(work, item)
 
-    monkeypatch.setattr(_batch_tries, "call_apart", call)
-    monkeypatch.setattr(_batch_orders, "call_apart", order)
+    monkeypatch.setattr(tries, "call_apart", call)
+    monkeypatch.setattr(orders, "call_apart", order)
     return state
 
 
@@ -116,10 +116,10 @@ def test_a_rerun_takes_up_what_has_changed(change, again):
 def test_other_settings_are_not_done_yet(changes, campaign):
     options = campaign.options | {"integration": "least-squares"}
     same, other = (
-        _batch_receipts.Task(capture=campaign.captures / "a", out=campaign.out / "a", **options | each)
+        receipts.Task(capture=campaign.captures / "a", out=campaign.out / "a", **options | each)
         for each in ({}, changes)
     )
-    assert _batch_receipts.done_before(same) and not _batch_receipts.done_before(other)
+    assert receipts.done_before(same) and not receipts.done_before(other)
 
 
 def test_another_receiver_ranks_again_without_measuring(again, campaign):
@@ -144,7 +144,7 @@ def test_bad_captures_stop_no_other(again, cli):
             yield from call_apart(os._exit, 7)
         with pytest.MonkeyPatch.context() as patch:
             if task.capture.name == "fault":
-                patch.setattr(_batch_capture, "measure_each", lambda *_, **__: 1 / 0)
+                patch.setattr(capture, "measure_each", lambda *_, **__: 1 / 0)
             yield from explained(work, task)
 
     again.call = call
@@ -173,7 +173,7 @@ def test_a_child_is_kept_for_the_next_call_until_it_overruns_its_time():
             eval, code.replace("os.", "__import__('os').").replace("time.", "__import__('time')."), limit_s
         )
 
-    compiling = "__import__('sys').modules['heliofringe.jobs._processes'].spare_compiling({!r}, {}, 1)".format
+    compiling = "__import__('sys').modules['heliofringe.jobs._batching.processes'].spare_compiling({!r}, {}, 1)".format
     try:
         assert list(run("[print('noise' * 10_000)]")) == [None]
         (pid,) = run("[os.getpid()]", float("inf"))
@@ -192,7 +192,7 @@ def test_a_child_is_kept_for_the_next_call_until_it_overruns_its_time():
 def test_a_capture_that_overruns_fails_without_a_second_try(again, cli):
     (again.out / "b" / "batch.json").unlink()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_batch_tries, "call_apart", lambda _, task, limit_s: call_apart(time.sleep, 600, limit_s))
+        patch.setattr(tries, "call_apart", lambda _, task, limit_s: call_apart(time.sleep, 600, limit_s))
         options = ["--spfs", 48, "--no-report", "--receiver-width-m", 1.2, "--time-limit-s", 0.05]
         status, errors = cli("batch", again.captures, "-o", again.out, *options)
     assert status == 1 and "failed: b: it was stopped at the time limit of 0.05 s" in errors
@@ -248,7 +248,7 @@ def test_each_heliostat_of_a_group_has_its_own_results_and_fails_alone(here, tmp
     designs = [Heliostat(name, grid.facets(), 60.0) for name in ("first", "crash", "stowed", "A/4")]
     write_simulated_capture(tmp_path / "in" / "row", group_at(designs, 60.0, facet_px=40, stowed=[2]))
     monkeypatch.setattr("heliofringe.report.page.to_png", lambda figure: b"")
-    measured, entry_of = [], _batch_capture._entry
+    measured, entry_of = [], capture._entry
 
     def entry(task, subfolder, measurement, workers):
         measured.append(measurement.heliostat.id)
@@ -256,7 +256,7 @@ def test_each_heliostat_of_a_group_has_its_own_results_and_fails_alone(here, tmp
             raise MemoryError
         return entry_of(task, subfolder, measurement, workers)
 
-    monkeypatch.setattr(_batch_capture, "_entry", entry)
+    monkeypatch.setattr(capture, "_entry", entry)
     options = {"spfs": 48, "report": False, "receiver_width_m": 1.2, "threads": 1}
     entries = {each.id: each for each in jobs.batch(tmp_path / "in", tmp_path / "out", **options).entries}
     assert [entries[design.id].status for design in designs] == ["measured", "failed", "failed", "measured"]
@@ -269,8 +269,8 @@ def test_each_heliostat_of_a_group_has_its_own_results_and_fails_alone(here, tmp
     assert measured[4:] == ["crash"] and {each.id for each in again if each.reused} == {"first", "A/4"}
 
 
-@pytest.mark.parametrize(("error", "tries"), [(CrashError, 3), (RefusedError, 1)])
-def test_a_fault_that_a_whole_group_shares_is_not_tried_for_each(error, tries, here, tmp_path):
+@pytest.mark.parametrize(("error", "count"), [(CrashError, 3), (RefusedError, 1)])
+def test_a_fault_that_a_whole_group_shares_is_not_tried_for_each(error, count, here, tmp_path):
     (tmp_path / "in" / "row").mkdir(parents=True)
     tables = (f'[[heliostats]]\nid = "{number}"\ncentre_m = [{number}, 50, 0]\n' for number in range(9))
     (tmp_path / "in" / "row" / "capture.toml").write_text('leave_out = ["0"]\n' + "".join(tables))
@@ -281,7 +281,7 @@ def test_a_fault_that_a_whole_group_shares_is_not_tried_for_each(error, tries, h
     here.call = call
     entries = jobs.batch(tmp_path / "in", tmp_path / "out", threads=1).entries
     assert [(each.status, each.centre_m[0]) for each in entries] == [("failed", number) for number in range(1, 9)]
-    assert len(here.calls) == tries
+    assert len(here.calls) == count
 
 
 def test_a_killed_script_without_a_main_guard_resumes(again, campaign, tmp_path):

@@ -135,7 +135,9 @@ def test_a_lone_facets_focal_length_carries_the_surveys_uncertainty(tmp_path):
     write_simulated_capture(tmp_path, small_night(rows=1, columns=1, facet_focal=60.0, pixels=(110, 110)))
     capture = read_capture(tmp_path).capture
     right = measure_capture(capture, spfs=48)
-    camera = replace(capture.camera, position_m=capture.camera.position_m + unit(capture.centre - capture.camera.position_m))
+    camera = replace(
+        capture.camera, position_m=capture.camera.position_m + unit(capture.centre - capture.camera.position_m)
+    )
     wrong = measure_capture(replace(capture, camera=camera, survey=Survey(camera_m=1.0)), spfs=48)
     change = 0.5 / wrong.focal_lengths_m - 0.5 / right.focal_lengths_m
     assert np.abs(change).min() > 2 * curvature_uncertainty(right).max()

@@ -1,4 +1,4 @@
-"""summary.json, version 1, for each command. A value that is not known is null."""
+"""summary.json, version 1, and what it says of a measurement. A value that is not known is null."""
 
 import json
 from dataclasses import asdict
@@ -8,10 +8,6 @@ from typing import Any
 import numpy as np
 
 from heliofringe._version import __version__
-from heliofringe.arrays import Array
-from heliofringe.flux.comparison import Comparison, all_warnings, by_sun
-from heliofringe.flux.maps import FluxMap, Outline
-from heliofringe.flux.spots import Spot
 from heliofringe.formats.files import write_text
 from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.measurement.result import Measurement
@@ -19,9 +15,6 @@ from heliofringe.studies.acceptance import Acceptance, acceptance
 from heliofringe.studies.acceptance_figures import COVERAGE_FACTOR, mirror_coverage
 
 FORMAT = 1
-_OUTLINES: tuple[Outline, ...] = ("circle", "square")
-_SCORES = ("r2", "r2_core", "r2_ideal", "r2_core_ideal", "contour_area_difference_percent")
-_FITTED_SCORES = ("r2", "r2_core", "r2_core_ideal")
 
 
 def write_summary(path: Path, command: str, summary: dict[str, Any]) -> None:
@@ -93,86 +86,6 @@ def _acceptance_summary(judged: Acceptance) -> dict[str, Any]:
         for check in judged.checks
     }
     return {"result": judged.result, "coverage_factor": COVERAGE_FACTOR, "checks": checks}
-
-
-def flux_summary(flux: FluxMap) -> dict[str, Any]:
-    return {
-        "power_w": flux.power_w,
-        "power_stderr_w": flux.power_stderr_w,
-        "peak_w_m2": flux.peak_w_m2,
-        "centroid_m": flux.centroid_m,
-        "centroid_uv_m": flux.centroid_uv_m,
-        "rms_width_uv_m": flux.rms_width_uv_m,
-        "rays": flux.rays,
-        "setup_seconds": flux.setup_seconds,
-        "trace_seconds": flux.trace_seconds,
-        "receiver": "tube" if flux.is_tube else "flat",
-        "size_m": flux.size_m,
-        "cell_m": flux.cell_m,
-        "losses_w": asdict(flux.losses_w),
-        "receiver_widths": [
-            {"intercept": share, **{f"{outline}_m": flux.width_for(share, outline) for outline in _OUTLINES}}
-            for share in (0.5, 0.68, 0.9, 0.95, 0.99)
-            if not flux.is_linear
-        ],
-        "warnings": flux.warnings,
-    }
-
-
-def intercept_summary(flux: FluxMap, width_m: float) -> dict[str, float]:
-    return {"width_m": width_m, **{outline: flux.intercept(width_m, outline) for outline in _OUTLINES}}
-
-
-def series_summary(columns: dict[str, Array]) -> dict[str, float]:
-    return {
-        "steps": len(columns["hours"]),
-        "energy_kwh": columns["energy_kwh"].sum(),
-        "energy_stderr_kwh": float(np.linalg.norm(columns["energy_stderr_kwh"])),
-        "direct_kwh_m2": columns["irradiance_w_m2"] @ columns["hours"] / 1e3,
-    }
-
-
-def spot_summary(spot: Spot) -> dict[str, Any]:
-    keys = ("image", "centroid_uv_m", "centroid_m", "clipped_share", "is_cut", "other_spots")
-    return {key: getattr(spot, key) for key in keys}
-
-
-def comparison_summary(comparisons: list[Comparison]) -> dict[str, Any]:
-    main, estimated = by_sun(comparisons)
-    keys = ("image", *_SCORES, "pointing_error_uv_m", "pointing_error_mrad", "power_w", "sun_estimated")
-
-    def entry(each: Comparison) -> dict[str, Any]:
-        fitted = each.fitted and {key: getattr(each.fitted, key) for key in ("held_out", *_FITTED_SCORES)}
-        return (
-            {key: getattr(each, key) for key in keys} | spot_summary(each.spot) | ({"fitted": fitted} if fitted else {})
-        )
-
-    summary: dict[str, Any] = {"median": _medians(main)}
-    if estimated:
-        summary["median_estimated_sun"] = _medians(estimated)
-    if fit := comparisons[0].fitted:
-        groups = {
-            "fitted_to": [each for each in main if each.fitted and not each.fitted.held_out],
-            "held_out": [each for each in main if each.fitted and each.fitted.held_out],
-            "held_out_estimated_sun": estimated,
-        }
-        summary["fit"] = {"parameters": fit.parameters} | {name: _gain(each) for name, each in groups.items() if each}
-    return summary | {"spots": list(map(entry, comparisons)), "warnings": all_warnings(comparisons)}
-
-
-def _medians(comparisons: list[Comparison]) -> dict[str, Any]:
-    return {key: np.median([getattr(each, key) for each in comparisons]) for key in _SCORES} | {
-        "photos": len(comparisons),
-        "better_than_design": sum(each.r2_core > each.r2_core_ideal for each in comparisons),
-    }
-
-
-def _gain(comparisons: list[Comparison]) -> dict[str, Any]:
-    return {
-        "photos": len(comparisons),
-        "r2_core_unfitted": np.median([each.r2_core for each in comparisons]),
-        **{key: np.median([getattr(each.fitted, key) for each in comparisons]) for key in _FITTED_SCORES},
-    }
 
 
 def _plain(value: Any) -> Any:

@@ -12,12 +12,12 @@ from heliofringe.formats.canting_files import Clockwise
 from heliofringe.formats.capture_toml import FILE_NAME, UNFINISHED
 from heliofringe.formats.files import folded, make_folder, resolve
 from heliofringe.formats.journal import open_journal
-from heliofringe.jobs._batch_orders import Choice, Orders, with_orders
-from heliofringe.jobs._batch_receipts import Task, done_before
-from heliofringe.jobs._batch_tries import Try, measure_all
+from heliofringe.jobs._batching.orders import Choice, Orders, with_orders
+from heliofringe.jobs._batching.processes import close_idle
+from heliofringe.jobs._batching.receipts import Task, done_before
+from heliofringe.jobs._batching.tries import Try, measure_all
 from heliofringe.jobs._cluster import connected
 from heliofringe.jobs._common import AnyPath, results, working
-from heliofringe.jobs._processes import close_idle
 from heliofringe.listing import first_few
 from heliofringe.measurement.pipeline import DEFAULT_SPFS, Integration, check_settings
 from heliofringe.studies.campaign import Batch, BatchEntry, ranked

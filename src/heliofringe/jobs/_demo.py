@@ -8,9 +8,10 @@ from heliofringe.flux.maps import trace_flux
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene
 from heliofringe.formats.capture_toml import read_capture
 from heliofringe.formats.flux_files import write_flux_files
+from heliofringe.formats.flux_summaries import flux_summary
 from heliofringe.formats.spot_summaries import comparison_summary
 from heliofringe.formats.spots_toml import read_spots
-from heliofringe.formats.summaries import flux_summary, measurement_summary
+from heliofringe.formats.summaries import measurement_summary
 from heliofringe.jobs._common import AnyPath, results, working
 from heliofringe.jobs._compare import compare_photos
 from heliofringe.jobs._conditions import describe_conditions, sun_for

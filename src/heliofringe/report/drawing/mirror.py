@@ -14,7 +14,7 @@ from heliofringe.report.drawing.leans import lean_panel
 from heliofringe.report.drawing.plot import PAGE_PX, Plot, image_mark, panel, text_mark
 
 _HALF = (PAGE_PX / 2 - 4, 520)
-_MAP_BYTES = 130_000  # five maps are half of a report's 1.5 MB at most
+_MAP_BYTES = 115_000  # leaves a report of a thousand facets and ten poses under 1.5 MB
 _SHARPNESS = 1.25  # image pixels to a pixel of the page
 _MOST_OUTLINED = 300  # facets; the outlines of more would hide a map, and outweigh it
 _LEAST_LABELLED_PX = 15  # the radius of a facet

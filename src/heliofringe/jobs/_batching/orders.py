@@ -15,9 +15,9 @@ from heliofringe.formats.files import all_at_once, discard, sha256
 from heliofringe.formats.journal import journal
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.toml_tables import TomlSource
-from heliofringe.jobs._batch_receipts import MEASUREMENT
+from heliofringe.jobs._batching.processes import CrashError, RefusedError, call_apart, spare_compiling
+from heliofringe.jobs._batching.receipts import MEASUREMENT
 from heliofringe.jobs._common import working
-from heliofringe.jobs._processes import CrashError, RefusedError, call_apart, spare_compiling
 from heliofringe.jobs._recant import ORDER_FILES, write_work_order
 from heliofringe.studies.campaign import BatchEntry
 from heliofringe.workers import Workers

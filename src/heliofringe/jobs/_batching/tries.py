@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from heliofringe.jobs._batch_capture import capture_entries
-from heliofringe.jobs._batch_receipts import Task, described, failed
-from heliofringe.jobs._processes import CrashError, RefusedError, call_apart
+from heliofringe.jobs._batching.capture import capture_entries
+from heliofringe.jobs._batching.processes import CrashError, RefusedError, call_apart
+from heliofringe.jobs._batching.receipts import Task, described, failed
 from heliofringe.studies.campaign import BatchEntry
 from heliofringe.workers import Workers
 

@@ -12,11 +12,11 @@ from heliofringe.formats.capture_toml import read_capture
 from heliofringe.formats.journal import journal, notify, with_reader_warnings
 from heliofringe.formats.measurement_h5 import read_measurement
 from heliofringe.formats.summaries import measurement_summary
-from heliofringe.jobs._batch_orders import retire_order
-from heliofringe.jobs._batch_receipts import MEASUREMENT, Task, failed, is_whole, valid_receipts
+from heliofringe.jobs._batching.orders import retire_order
+from heliofringe.jobs._batching.processes import spare_compiling
+from heliofringe.jobs._batching.receipts import MEASUREMENT, Task, failed, is_whole, valid_receipts
 from heliofringe.jobs._common import working
 from heliofringe.jobs._measure import measure_each
-from heliofringe.jobs._processes import spare_compiling
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.acceptance import SHEET, acceptance
 from heliofringe.studies.campaign import BatchEntry
