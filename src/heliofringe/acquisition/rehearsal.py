@@ -12,7 +12,7 @@ from heliofringe.acquisition.movers import Arrival, NotMoved, Order, camera_inst
 from heliofringe.acquisition.night.field_view import face_up
 from heliofringe.acquisition.night.groups import Field
 from heliofringe.acquisition.night.timing import TimedDrives
-from heliofringe.acquisition.pixel_formats import FORMATS
+from heliofringe.acquisition.pixel_formats import ACCEPTED, layout_of
 from heliofringe.acquisition.planning import USUAL_PROJECTOR_PX, HeliostatPlan, frame_size_px
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
@@ -99,10 +99,10 @@ class Rehearsal:
             cause = f"frames of {width} × {height} px cannot be simulated; the limit is {_MOST_PIXELS:,} pixels"
             raise InputError(cause, place="[device] region_px")
         pixel_format = device.pixel_format or "Mono12"
-        if pixel_format not in FORMATS:
-            raise InputError(f"choose among {', '.join(FORMATS)}", place="[device] pixel_format")
+        if (layout := layout_of(pixel_format)) is None:
+            raise InputError(f"{pixel_format} cannot be used; {ACCEPTED} is needed", place="[device] pixel_format")
         left, top = (device.region_px or [0, 0])[:2]
-        bit_depth, region = FORMATS[pixel_format][0], (left, top, width, height)
+        bit_depth, region = layout.bits, (left, top, width, height)
         self.settings = CameraSettings(
             "simulated",
             "simulated",

@@ -23,7 +23,7 @@ WHITE_NAME = "checks/white.tif"
 
 def prepare(station: Station, say: Callable[[str], None]) -> None:
     """Set the exposure, and measure what is not yet known of the projector. Bad light raises `InputError`."""
-    lit = expose_for_fringes(station)
+    lit = expose_for_fringes(station, say)
     exposure_s = station.camera.settings.exposure_s
     if station.delay_s is None:
         station.delay_s = measure_delay(station, lit)

@@ -29,6 +29,8 @@ def devices(
         print(f"camera {camera.serial_number}: {camera.model}")
     for number, (width, height) in enumerate(found.monitors_px, start=1):
         print(f"monitor {number}: {width} × {height} px")
+    for warning in found.warnings:
+        print(f"warning: {warning}")
     if found.problems:
         raise InputError("; and ".join(dict.fromkeys(found.problems)))
 

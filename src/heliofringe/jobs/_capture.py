@@ -15,6 +15,7 @@ from heliofringe.acquisition.night.groups import Field, require_lens
 from heliofringe.acquisition.night.review import Background
 from heliofringe.acquisition.night.schedule import Night, Outcome
 from heliofringe.acquisition.night.timing import hours_and_minutes
+from heliofringe.acquisition.prompts import window_prompt
 from heliofringe.acquisition.rehearsal import Rehearsal, chosen_range, chosen_troubles, virtual_mirror
 from heliofringe.acquisition.sequence import Recorder
 from heliofringe.acquisition.station import Station
@@ -168,8 +169,9 @@ def _real(
     profile, tables = field.rig.profile, field.rig.profile.tables
     with blame(profile.path):
         site = SiteCommand(tables.mover, profile.path.parent, WallClock())
-    with closing(site), open_station(profile, profile.response()) as station:
+    with closing(site), open_station(profile, profile.response(), say) as station:
         site.clock = station.clock
+        ask = window_prompt(station.display, ask)
         operator = Operator(ask, say, lambda: run_live_view(station.camera, station.display, tables, out, say))
         head: Head | None = None  # the camera is fixed, or the heliostats' command turns it
         if tables.mover.camera_command is not None:
