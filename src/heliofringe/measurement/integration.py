@@ -2,11 +2,14 @@
 
 import numpy as np
 from scipy.fft import dctn, idctn
+from scipy.sparse.linalg import LinearOperator, cg
 
 from heliofringe.arrays import Array
 
 # Filled-in cells bridge the holes, but barely pull on measured ones.
 _FILLED_WEIGHT = 0.02
+_SETTLED = 3e-4  # of the load; no height is then half a micrometre from the exact solution
+_MOST_ITERATIONS = 200  # the weights bound the condition number at 50, for which 40 are enough
 
 
 def integrate_least_squares(slopes: Array, cell_size: Array, measured: Array) -> Array:
@@ -24,28 +27,19 @@ def integrate_least_squares(slopes: Array, cell_size: Array, measured: Array) ->
     spectrum[0, 0] = np.inf
 
     def solve_unmasked(load: Array) -> Array:
-        return idctn(dctn(load) / spectrum)
+        return idctn(dctn(load.reshape(rows, columns)) / spectrum).ravel()
 
     def apply(heights: Array) -> Array:
-        return _gather(across * np.diff(heights, axis=1), down * np.diff(heights, axis=0))
+        heights = heights.reshape(rows, columns)
+        return _gather(across * np.diff(heights, axis=1), down * np.diff(heights, axis=0)).ravel()
 
-    load = _gather(across * rightward, down * downward)
-    heights = solve_unmasked(_gather(stiffness[0] * rightward, stiffness[1] * downward))
-    residual = load - apply(heights)
-    direction = solve_unmasked(residual)
-    energy = np.vdot(residual, direction)
-    enough = 1e-8 * np.vdot(load, heights)
-    for _ in range(100):
-        if energy <= abs(enough):
-            break
-        pushed = apply(direction)
-        step = energy / np.vdot(direction, pushed)
-        heights += step * direction
-        residual -= step * pushed
-        smoothed = solve_unmasked(residual)
-        energy, before = np.vdot(residual, smoothed), energy
-        direction = smoothed + energy / before * direction
-    return heights - heights.mean()
+    masked, unmasked = (LinearOperator((measured.size,) * 2, each, dtype=float) for each in (apply, solve_unmasked))
+    start = solve_unmasked(_gather(stiffness[0] * rightward, stiffness[1] * downward))
+    load = _gather(across * rightward, down * downward).ravel()
+    heights, unsettled = cg(masked, load, start, rtol=_SETTLED, maxiter=_MOST_ITERATIONS, M=unmasked)
+    if unsettled:
+        raise ArithmeticError("the heights did not settle, so the slopes cannot all be finite")
+    return heights.reshape(rows, columns) - heights.mean()
 
 
 def integrate_marching(slopes: Array, cell_size: Array) -> Array:
