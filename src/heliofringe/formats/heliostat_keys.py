@@ -122,7 +122,9 @@ class HeliostatTable(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.centre_m is None) == (self.distance_m is None):
-            raise ValueError("give `centre_m` (or, on a calibrated bench, `distance_m` in its place)")
+            described = self.rows or self.facets or self.facets_file
+            also = "" if described else ", and `rows`, `columns`, `facet_size_m` and `gap_m`, or a list of `facets`"
+            raise ValueError(f"give `centre_m` (or, on a calibrated bench, `distance_m` in its place){also}")
         _at_most_one(self, "facet_size_m", "facet_diameter_m", "facet_outline_m")
         _at_most_one(self, "focal_length_m", "off_axis")
         for key in _GRID_KEYS:
