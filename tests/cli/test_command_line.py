@@ -63,4 +63,5 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     )
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["measure"]["facets_seen"] == 15 and summary["compare"]["median"]["r2_core"] > 0.995
-    assert (tmp_path / "out" / "report.html").read_text(encoding="utf-8").count("<img") >= 11
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert page.count("<svg") >= 11 and "<img" in page

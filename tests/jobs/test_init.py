@@ -9,11 +9,13 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import SAMPLE
 
 from heliofringe import InputError, jobs
 from heliofringe.formats.capture_toml import read_capture
-from heliofringe.fringes.recognition import find_sweeps, probe
+from heliofringe.fringes.recognition import probe, read_frames
 
 
 def recorded(folder):
@@ -109,7 +111,7 @@ def test_the_number_of_steps_shows_in_the_frames(steps, gamma):
     rates = [(0.01, 0), (0.09, 0), (0, -0.02), (0, -0.1)]
     shown = [0.5 + 0.5 * np.cos(2 * np.pi * (a * x + b * y + k / steps)) for a, b in rates for k in range(steps)]
     frames = np.random.default_rng(0).normal(10 + 200 * np.array(shown) ** gamma, 1.5)
-    sweeps = find_sweeps(np.array([probe(frame) for frame in frames]))
+    sweeps = read_frames(np.array([probe(frame) for frame in frames])).sweeps
     assert [sweep.steps for sweep in sweeps] == [steps] * 4
     assert np.array([sweep.gradient for sweep in sweeps]) == pytest.approx(np.array(rates), abs=0.006)
 
@@ -121,3 +123,88 @@ def test_real_frames_with_y_first_and_a_level_too_fine_for_the_camera(mirror, da
     written = tomllib.loads(jobs.init(tmp_path).path.read_text())
     assert written["fringes"] == {"steps": 4, "step_direction": 1, "first_axis": "y"}
     assert written["poses"] == [{"images": ["all.tif"]}]
+
+
+def listed(draft):
+    """The frames' numbers, and the kinds that were left out."""
+    written = tomllib.loads(draft.text)
+    (pose,) = written["poses"]
+    numbers = [int(re.search(r"\d+", name)[0]) for name in pose["images"]]
+    return written["fringes"]["steps"], numbers, {warning.split()[1] for warning in draft.warnings}
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "numbers", "kinds"),
+    [
+        ("gray_code", 4, [*range(8)] * 2, {"Gray-code"}),
+        ("closing_6_steps", 6, [*range(6), *range(7, 13)] * 2, {"closing"}),
+        ("closing_4_steps", 4, [number for number in range(20) if number % 5 < 4], {"closing"}),
+        ("white_black_32_steps", 32, [*range(2, 34)] * 2, {"white", "black"}),
+        ("white_black_4_steps", 4, [*range(2, 18)], {"white", "black"}),
+    ],
+)
+def test_other_rigs_extra_frames_are_left_out(name, steps, numbers, kinds, data, tmp_path):
+    for path in (data / "faults" / "photos" / "init_misreads" / name).iterdir():
+        shutil.copyfile(path, tmp_path / path.name)
+    assert listed(jobs.init(tmp_path)) == (steps, numbers, kinds)
+
+
+def other_rig(order, steps, *, gamma=1.0, span=0.7, flicker=0.0, bits=6, seed=0):
+    """Frames of a mirror that sees `span` of the screen, and a letter for each: F for fringes, or that of `order`.
+
+    There, x and y are coarse levels, X and Y fine ones; W is white, K black, C closing; G and H are Gray codes along
+    x and y, and I one along x with its inverses.
+    """
+    random, (rows, columns) = np.random.default_rng(seed), np.indices((48, 64))
+    start = random.uniform(0, 1 - span, 2)
+    along = {"x": start[0] + span * (1 - columns / 64) + 0.01 * np.sin(rows / 5), "y": start[1] + span * rows / 48}
+    shown, letters = [], ""
+    for letter in order:
+        if letter in "xyXY":
+            cycles = along[letter.lower()] * (0.9 if letter.islower() else 8)
+            new = sequence = [0.5 + 0.5 * np.cos(2 * np.pi * (cycles + step / steps)) for step in range(steps)]
+        elif letter in "GHI":
+            code = (along["y" if letter == "H" else "x"] * 2**bits).astype(int)
+            new = [((code ^ code >> 1) >> bit & 1) * 1.0 for bit in reversed(range(bits))]
+            new = [each for frame in new for each in (frame, 1 - frame)] if letter == "I" else new
+        else:
+            new = [sequence[0] if letter == "C" else np.full(rows.shape, float(letter == "W"))]
+        shown, letters = shown + new, letters + len(new) * ("F" if letter in "xyXY" else letter)
+    glass = np.pad(random.uniform(0.8, 1, (40, 56)), 4) * (columns % 16 > 0)
+    light = [cv2.GaussianBlur(frame**gamma, (0, 0), 0.6) * random.normal(1, flicker) for frame in shown]
+    return np.clip(random.normal(8 + glass * (10 + 200 * np.array(light)), 1.5), 0, 255).astype(np.uint8), letters
+
+
+@pytest.mark.parametrize("order", ["WKxXyY", "xCXCyCYC", "GxXHyYKW", "WKxCXCIWKyCYC", "xXyYC"])
+@pytest.mark.parametrize(
+    ("steps", "troubles"), [(3, {}), (4, {"gamma": 2.2, "flicker": 0.02}), (8, {"span": 0.3}), (11, {"gamma": 2.2})]
+)
+def test_extra_frames_are_found_wherever_they_stand(order, steps, troubles):
+    frames, letters = other_rig(order, steps, **troubles)
+    reading = read_frames(np.array([probe(frame) for frame in frames]))
+    assert reading.is_sound and {sweep.steps for sweep in reading.sweeps} == {steps}
+    assert list(reading.extras) == [index for index, letter in enumerate(letters) if letter != "F"]
+    names = {"W": "white", "K": "black", "C": "closing"}
+    assert all(kind == names[letters[index]] for index, kind in reading.extras.items() if letters[index] in names)
+
+
+@given(st.sampled_from(["WKxXyY", "xXGyYH", "xXyY"]), st.sampled_from([3, 4, 6]), st.integers(0, 99))
+@settings(max_examples=10)
+def test_a_lost_frame_never_gives_a_wrong_draft(order, steps, lost):
+    frames, letters = other_rig(order, steps, seed=lost)
+    lost %= len(frames)
+    reading = read_frames(np.array([probe(frame) for frame in np.delete(frames, lost, axis=0)]))
+    if reading.is_sound:
+        assert letters[lost] != "F" and [sweep.steps for sweep in reading.sweeps] == [steps] * 4
+
+
+@pytest.mark.parametrize("steps", [3, 4])
+def test_extras_with_names_of_their_own_or_in_the_way_of_a_pattern(steps, tmp_path):
+    frames, _ = other_rig("WxXyYKG", steps, bits=steps)
+    names = [f"{axis}{level}_{step + 1}" for axis in "xy" for level in range(2) for step in range(steps)]
+    for name, frame in zip(["x0_0", *names, "dark", *(f"code{bit}" for bit in range(steps))], frames, strict=True):
+        cv2.imwrite(str(tmp_path / f"{name}.png"), frame)
+    draft = jobs.init(tmp_path)
+    assert tomllib.loads(draft.text)["poses"] == [{"images": [f"{name}.png" for name in names]}]
+    assert {warning.split()[1] for warning in draft.warnings} == {"white", "black", "Gray-code"}
+    assert "# The black frames are left out: dark.png." in draft.text

@@ -6,12 +6,15 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from heliofringe.errors import InputError
 from heliofringe.formats.capture_schema import FORMAT
 from heliofringe.formats.frame_folder import FoundRecording, FrameFolder
-from heliofringe.formats.frame_names import FrameFile
+from heliofringe.formats.frame_names import FrameFile, find_frames
 from heliofringe.formats.images import count_pages
 from heliofringe.formats.toml_text import toml_value
-from heliofringe.fringes.patterns import AXES
+from heliofringe.fringes.patterns import AXES, Fringes
+from heliofringe.fringes.recognition.extra_frames import Kind
+from heliofringe.listing import first_few
 
 _NUMBERED = re.compile(r"(.*)x(\D*?)(?:([01]|0+[01])(\D+))?([01]|0+[01])(\D*)", re.IGNORECASE)
 
@@ -31,10 +34,14 @@ def draft_capture(path: Path, found: FrameFolder) -> Draft:
     steps, depth = pose.sequences[0].sweep.steps, max(each.bit_depth for each in pose.sequences)
     y_first = all(_in_file_order(each, 1) and not _pattern(each) for each in [*found.poses, *filter(None, [screen])])
     step_direction, to_check = _conventions(pose)
+    left_out = [_left_out(kind, frames) for kind, frames in found.left_out.items()]
+    if "Gray-code" in found.left_out and min(map(len, pose.layout)) == 1:
+        to_check.append("The Gray code is not read, and one level of many periods does not fix the fringes' order.")
     screen_keys = "`target_corners_px`" if screen else "`image_corners_m`, or another of the ways shown"
     template = Template(files("heliofringe.formats").joinpath("capture_draft.txt").read_text(encoding="utf-8"))
     text = template.substitute(
         format=FORMAT,
+        left_out="".join(f"# {''.join(filter(str.isprintable, sentence))}\n" for sentence in left_out),
         id=toml_value("".join(filter(str.isprintable, path.resolve().parent.name))[:200] or "heliostat"),
         bit_depth=depth,
         steps=steps,
@@ -63,8 +70,13 @@ def draft_capture(path: Path, found: FrameFolder) -> Draft:
             "[site], to predict spots by the time of day",
         ],
         [f"[camera] `bit_depth` = {depth} is the least that the counts need.", *to_check],
-        found.warnings,
+        [*left_out, *found.warnings],
     )
+
+
+def _left_out(kind: Kind, frames: list[FrameFile]) -> str:
+    why = ", which repeat the first frame of a sequence," if kind == "closing" else ""
+    return f"The {kind} frames{why} are left out: {first_few(list(map(str, frames)), 8)}."
 
 
 def _conventions(pose: FoundRecording) -> tuple[int, list[str]]:
@@ -124,11 +136,16 @@ def _pattern(recording: FoundRecording) -> str | None:
         return f"{{{name}}}" if len(digits) == 1 else f"{{{name}:0{len(digits)}d}}"
 
     pattern = f"{head}{{axis}}{gap}{field('level', level) + between if level else ''}{field('step', step)}{tail}"
-    fits = all(
-        file.name.lower()
-        == pattern.format(axis=AXES[axis], level=number + int(level or 0), step=index + int(step)).lower()
-        for axis in range(2)
-        for number, each in enumerate(recording.levels(axis))
-        for index, file in enumerate(each.files)
+    # `measure` itself must find these frames by it, which it would not with a white frame numbered 0 before them.
+    levels = [recording.levels(axis) for axis in range(2)]
+    fringes = Fringes(len(levels[0][0].files), ((1.0,) * len(levels[0]), (1.0,) * len(levels[1])))
+    folder = first.path.parents[first.name.count("/")]
+    try:
+        found = find_frames(folder, pattern, fringes, "")
+    except InputError:
+        return None
+    return (
+        pattern
+        if all(file.path.samefile(levels[axis][level].files[step].path) for (axis, level, step), file in found.items())
+        else None
     )
-    return pattern if fits else None

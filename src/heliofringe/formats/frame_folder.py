@@ -8,33 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.counts import stored_bit_depth
-from heliofringe.formats.files import natural_key, read_bytes
-from heliofringe.formats.frame_names import FrameFile, pages_of
-from heliofringe.formats.images import SUFFIXES, decode_channels, lossy_warnings, to_grey
-from heliofringe.fringes.recognition import Sweep, find_sweeps, probe
+from heliofringe.formats.files import natural_key
+from heliofringe.formats.frame_groups import MOST_FRAMES, FrameGroup, Sequence
+from heliofringe.formats.frame_names import FrameFile
+from heliofringe.formats.images import SUFFIXES
+from heliofringe.fringes.recognition import FEWEST_STEPS
+from heliofringe.fringes.recognition.extra_frames import Kind
 from heliofringe.listing import first_few
 from heliofringe.workers import Workers
 
-_MOST_FRAMES = 4096
-_FEWEST_STEPS = 3
-_AXIS_LETTER = re.compile(r"(?<![a-z])([xy])(?![a-z])")
 _SCREEN_WORDS = re.compile(r"screen|target|wall|pantalla", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class Sequence:
-    files: list[FrameFile]
-    sweep: Sweep
-    bit_depth: int
-
-    @property
-    def axis(self) -> int:
-        """As the file's name says; else as the fringes lie in the image of an upright camera."""
-        letters = set(_AXIS_LETTER.findall(self.files[0].name.lower()))
-        return "xy".index(letters.pop()) if len(letters) == 1 else self.sweep.direction
 
 
 @dataclass(eq=False)
@@ -77,6 +61,7 @@ class FoundRecording:
 class FrameFolder:
     poses: list[FoundRecording]
     screen: FoundRecording | None
+    left_out: dict[Kind, list[FrameFile]]
     warnings: list[str]
 
 
@@ -86,32 +71,46 @@ def scan_folder(folder: Path, workers: Workers) -> FrameFolder:
     for name in _image_names(folder):
         parent, _, own = name.rpartition("/")
         groups[parent, re.sub(r"\d+", "0", own.lower())].append(FrameFile(name, folder / name))
-    sequences: list[Sequence] = []
-    warnings: list[str] = []
-    failures: dict[str, InputError] = {}
-    for group in sorted(groups.values(), key=len, reverse=True):
-        try:
-            frames = [frame for file in group for frame in pages_of(folder, file.name)]
-            sequences += _sequences(folder, frames, workers, warnings) if len(frames) >= _FEWEST_STEPS else []
-        except InputError as error:
-            failures[group[0].name] = error
+    found = [FrameGroup.read(folder, files, workers) for files in sorted(groups.values(), key=len, reverse=True)]
+    sequences = [each for group in found for each in group.sequences]
+    sequences = [each for group in found if not group.is_beside(sequences) for each in group.sequences]
     # Other photos may lie about, and any three pass for a sequence; but those named like a sound one are damaged.
-    longer = [each for each in sequences if each.sweep.steps > _FEWEST_STEPS]
+    longer = [each for each in sequences if each.sweep.steps > FEWEST_STEPS]
     kinds = {_kind(each.files[0].name) for each in longer or sequences}
     sequences = [each for each in sequences if _kind(each.files[0].name) in kinds]
-    for name, failure in failures.items():
-        if _kind(name) in kinds:
+    used = [group for group in found if set(group.sequences) & set(sequences)]
+    extras = {
+        frame: kind
+        for group in found
+        for frame, kind in (group.extras if group in used else group.kinds(sequences)).items()
+    }
+    failures = [(group, group.failure) for group in found if group.failure and not set(group.frames) <= set(extras)]
+    for group, failure in failures:
+        if _kind(group.frames[0].name) in kinds:
             raise failure
     try:
         recordings = _recordings(folder, sequences)
     except InputError as error:
-        raise next(iter(failures.values()), error) from None
-    used = {file.name for each in sequences for file in each.files}
-    passed_over = [file.name for group in groups.values() for file in group if file.name not in used]
+        raise next((failure for _, failure in failures), error) from None
     screen = _screen_photos(recordings)
-    if passed_over:
-        warnings.append(f"These images are no part of a sequence: {first_few(passed_over)}.")
-    return FrameFolder([each for each in recordings if each is not screen], screen, warnings)
+    left_out: dict[Kind, list[FrameFile]] = defaultdict(list)
+    for frame in sorted(extras, key=lambda frame: natural_key(str(frame))):
+        left_out[extras[frame]].append(frame)
+    warnings = [warning for group in used for warning in group.lossy][:1] + _uneven(recordings)
+    if others := [frame.name for group in found if group not in used for frame in group.frames if frame not in extras]:
+        warnings.append(f"These images are no part of a sequence: {first_few(list(dict.fromkeys(others)))}.")
+    return FrameFolder([each for each in recordings if each is not screen], screen, dict(left_out), warnings)
+
+
+def _uneven(recordings: list[FoundRecording]) -> list[str]:
+    """The last check of the guess: the sequences of one recording show the same scene."""
+    return [
+        f"{each.files[0]} to {each.files[-1]} are on average brighter or darker than the other sequences of their "
+        "recording. Check that they belong to it, and that neither the heliostat nor the exposure changed."
+        for recording in recordings
+        for each in recording.sequences
+        if not any(each.sweep.light.is_like(other.sweep.light) for other in recording.sequences if other is not each)
+    ]
 
 
 def _kind(name: str) -> str:
@@ -123,38 +122,10 @@ def _image_names(folder: Path) -> list[str]:
         raise InputError("no such folder", file=folder)
     paths = (path.relative_to(folder) for pattern in ("*", "*/*") for path in folder.glob(pattern) if path.is_file())
     shown = (path for path in paths if not any(part.startswith((".", "__MACOSX")) for part in path.parts))
-    names = list(islice((path.as_posix() for path in shown if path.suffix.lower() in SUFFIXES), _MOST_FRAMES + 1))
-    if len(names) > _MOST_FRAMES:
-        raise InputError(f"holds more than {_MOST_FRAMES} images; give one heliostat's folder", file=folder)
+    names = list(islice((path.as_posix() for path in shown if path.suffix.lower() in SUFFIXES), MOST_FRAMES + 1))
+    if len(names) > MOST_FRAMES:
+        raise InputError(f"holds more than {MOST_FRAMES} images; give one heliostat's folder", file=folder)
     return sorted(names, key=natural_key)
-
-
-def _sequences(folder: Path, frames: list[FrameFile], workers: Workers, warnings: list[str]) -> list[Sequence]:
-    if len(frames) > _MOST_FRAMES:
-        raise InputError(f"holds more than {_MOST_FRAMES} frames; give one heliostat's folder", file=folder)
-
-    def look(frame: FrameFile) -> tuple[tuple[int, ...], int, Array, list[str]]:
-        data = read_bytes(frame.path)
-        channels = decode_channels(data, frame.path, frame.page)
-        return (
-            channels.shape[:2],
-            stored_bit_depth(channels),
-            probe(to_grey(channels)),
-            lossy_warnings(frame.name, data),
-        )
-
-    shapes, depths, probes, lossy = zip(*workers.map(look, frames, "Reading frames", len(frames)), strict=True)
-    # Some people count the steps before the levels.
-    by_last_number = sorted(range(len(frames)), key=lambda index: natural_key(frames[index].name)[::-1])
-    for order in (list(range(len(frames))), by_last_number) if len(set(shapes)) == 1 else ():
-        if sweeps := find_sweeps(np.array([probes[index] for index in order])):
-            warnings[:] = warnings or lossy[0]
-            files = [frames[index] for index in order]
-            return [Sequence(files[each.start : each.start + each.steps], each, max(depths)) for each in sweeps]
-    odd = next((frame for frame, shape in zip(frames, shapes, strict=True) if shape != shapes[0]), None)
-    why = f"{odd} has another size" if odd else "a frame is missing, repeated or out of order, or they show no fringes"
-    cause = f"the {len(frames)} frames from {frames[0]} to {frames[-1]} are not whole sequences: {why}"
-    raise InputError(cause, file=folder)
 
 
 def _recordings(folder: Path, sequences: list[Sequence]) -> list[FoundRecording]:

@@ -154,6 +154,11 @@ class TomlSource:
             missing = [describe(document, "", dict(each))[0] for each in failure.errors() if each["type"] == "missing"]
             if problem["type"] == "missing" and len(missing) > 1:
                 cause += f"; so {'is' if len(missing) == 2 else 'are'} {', '.join(missing[1:12])}"
+                # A draft's other tables say in their own words what they lack.
+                others = [
+                    describe(document, "", dict(each)) for each in failure.errors() if each["type"] == "value_error"
+                ]
+                cause += "".join(f"; and {table}: {why}" for table, why in others[:2])
             raise InputError(cause, file=origin or self.path, place=place) from None
 
     @contextmanager

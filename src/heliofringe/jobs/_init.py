@@ -14,7 +14,26 @@ from heliofringe.workers import Progress
 def init(folder: AnyPath, *, threads: int | None = None, progress: Progress | None = None) -> Draft:
     """Recognise the fringe sequences in a folder of images, and draft its capture.toml. None is ever replaced.
 
-    The result has the file's `path`, and lists of sentences: `found`, `to_fill`, `to_check` and `warnings`.
+    White, black, Gray-code and closing frames are left out. Every other frame must belong to a sequence.
+
+    Parameters
+    ----------
+    folder : path
+        One heliostat's images, in it or in the folders just below it.
+    threads : int, optional
+        The most threads to use; by default every core.
+    progress : callable, optional
+        Called with the stage's name, the steps done and their total.
+
+    Returns
+    -------
+    Draft
+        The file's `path`, and lists of sentences: `found`, `to_fill`, `to_check` and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the folder has a capture.toml, or if its frames are not whole sequences along both axes.
     """
     folder = Path(folder)
     if (path := resolve(folder, FILE_NAME)).exists():
