@@ -11,14 +11,13 @@ import argparse
 import tempfile
 import time
 from collections import deque
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from common import machine, print_table
 
-from heliofringe import jobs
 from heliofringe.acquisition.checks import Verdict, judge
 from heliofringe.acquisition.movers import NotMoved
 from heliofringe.acquisition.night.drafts import NightFolder
@@ -42,12 +41,12 @@ from heliofringe.simulation.troubles import Troubles
 NIGHT_S = 8 * 3600
 TARGET_HEIGHT_M = 60.0  # above the heliostats' pivots
 ROW_PITCH_M, SIDE_PITCH_M, HALF_SECTOR_DEG = 7.5, 10.5, 60.0
-MEASURE_S = 20.0  # for each pose of a capture, in the background
+MEASURE_S = 30.0  # for each pose of a capture, in the background
 STUCK, BAD_TAKES, REFUSED = 0.01, 0.03, 0.03  # of moves, of takes, and of heliostats when they are measured
 _GRAIN = np.random.default_rng(0).integers(20, 60, (32, 32))
 WIND = Troubles(sway_mrad=0.15)
 
-CLOCKED = ["group size", "groups", "poses", "least facet px", "planned", "rehearsed", "finished", "within 8 h"]
+CLOCKED = ["group size", "groups", "poses", "least facet px", "planned", "rehearsed", "finished within 8 h"]
 RENDERED = ["group", "range, m", "measured", "poses", "coverage", "RMS mrad: median, worst heliostat"]
 RENDERED += ["RMS mrad of facets 90 % seen", "within 2 u", "check, CPU s a pose", "measuring, CPU s a pose"]
 
@@ -65,6 +64,7 @@ RIG = {
 PLAN = {
     "format": 1,
     "layout": "layout.csv",
+    "margin_mrad": 5.0,  # the virtual mirrors have 1.5 mrad RMS of canting error, and bowed facets
     "timing": {"move_s": 30.0, "camera_move_s": 10.0, "frame_s": 0.3, "check_s": 5.0},
     "design": {
         "rows": 5,
@@ -102,6 +102,10 @@ def quiet(line: str) -> None:
     pass
 
 
+class Dawn(Exception):
+    pass
+
+
 class EvenTower(Rehearsal):
     """Every pixel shows the pattern's mean. A frame takes the plan's time, on top of the wait for the projector."""
 
@@ -123,6 +127,8 @@ class EvenTower(Rehearsal):
             raise NotMoved("the drive did not answer")
 
     def judge(self, take, limits, aimed):
+        if self.tower.time_s > NIGHT_S:
+            raise Dawn
         self.sleep(self.timing.check_s)
         return Verdict(problems=["a car's lights"] * (self.luck.uniform() < self._bad_takes))
 
@@ -153,7 +159,8 @@ def rehearse(field: Field, out: Path) -> tuple[np.ndarray, float]:
     tower, folder = EvenTower(field), NightFolder(out, field, quiet, simulated=True, alone=False)
     station, background = Station(tower, tower, tower, field.rig.profile.tables), TimedBackground(tower)
     recorder = Recorder(station, Fleet(field, tower, tower.aim, quiet), quiet, tower.judge)
-    Night(folder, recorder, background, quiet).run(folder.drafts(field.plan.entries))
+    with suppress(Dawn):
+        Night(folder, recorder, background, quiet).run(folder.drafts(field.plan.entries))
     return np.array(background.passed_s), tower.tower.time_s
 
 
@@ -170,24 +177,25 @@ def on_the_clock(most_heliostats: int, folder: Path) -> list[str]:
         f"{np.mean([group.pose_count for group in groups]):.1f}",
         f"{min(plan.facet_px for plan in plans):.1f}",
         f"{hours_and_minutes(planned_s)} ({planning_s:.0f} CPU s)",
-        hours_and_minutes(length_s),
-        f"{len(finished_s):,} of {len(plans):,}",
-        f"{np.count_nonzero(finished_s <= NIGHT_S):,}",
+        "ended at 8 h" if length_s > NIGHT_S else hours_and_minutes(length_s),
+        f"{np.count_nonzero(finished_s <= NIGHT_S):,} of {len(plans):,}",
     ]
 
 
 def rendered(number: int, folder: Path) -> list[str]:
-    """The projector's delay and response are given, which spares 70 frames."""
-    field, spent = field_in(folder), {}
+    """The projector's delay and response are given, which spares some 70 frames."""
+    field, spent, results = field_in(folder), {}, {}
     group = field.groups(field.plan.entries)[number - 1]
     tower, greys = Rehearsal(field.rig, quiet, WIND, field), np.arange(256)
     tower.set_exposure(0.25)
-    station = Station(tower, tower, tower, field.rig.profile.tables, Response(greys, (greys / 255) ** 2.2), 0.15)
+    response = Response(greys, (greys / 255) ** 2.2)
+    station = Station(tower, tower, tower, field.rig.profile.tables, response, delay_s=0.15, period_s=0.0)
 
     def timed(name, work):
         def call(*arguments):
             began = time.process_time()
             result = work(*arguments)
+            results.update(getattr(result, "measurements", {}))
             spent[name] = spent.get(name, 0) + time.process_time() - began
             return result
 
@@ -198,7 +206,6 @@ def rendered(number: int, folder: Path) -> list[str]:
     with working(1, None), closing(Background(1, tower, timed("review", review))) as background:
         recorder = Recorder(station, Fleet(field, tower, tower.aim, quiet), print, timed("judge", judge))
         Night(night_folder, recorder, background, print).run([draft])
-    results = jobs.measure(draft.folder, threads=1)
     plans = [plan for plan in group.plans if plan.id in results]
     errors = [angle_between(results[plan.id].canting_normals, virtual_mirror(plan).canting_normals) for plan in plans]
     coverage = np.array([results[plan.id].coverage for plan in plans])

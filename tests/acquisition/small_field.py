@@ -58,7 +58,7 @@ class Witnessed(EvenTower):
 def timed_night(field, out, tower, measure_s=0.0):
     folder = NightFolder(out, field, print, simulated=True, alone=False)
     tower.set_exposure(0.1)
-    station = Station(tower, tower, tower, field.rig.profile.tables, LINEAR, 0.0)
+    station = Station(tower, tower, tower, field.rig.profile.tables, LINEAR, delay_s=0.0, period_s=0.0)
     recorder = Recorder(station, Fleet(field, tower, tower.aim, print), print, tower.judge)
     night = Night(folder, recorder, TimedBackground(tower, measure_s=measure_s, refused=0), print)
     night.run(folder.drafts(field.plan.entries))

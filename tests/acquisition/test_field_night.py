@@ -17,7 +17,7 @@ from support import normals_of, read_columns
 from heliofringe import jobs
 from heliofringe.acquisition import storage
 from heliofringe.acquisition.devices import DeviceError, WallClock
-from heliofringe.acquisition.movers import Operator, SiteCommand
+from heliofringe.acquisition.movers import NotMoved, Operator, SiteCommand, Skipped
 from heliofringe.acquisition.night.fleet import Fleet
 from heliofringe.acquisition.night.review import Background, Review
 from heliofringe.acquisition.night.timing import timetable
@@ -52,8 +52,8 @@ def test_others_move_during_a_take_only_out_of_view_and_the_night_takes_its_plan
                 assert abs(place[0] - middle_m) > 280 / 2300 * 59 + 1.6  # half the frame, and half a mirror
     assert meanwhile >= 12
     assert [ids[0] for _, ids in tower.takes[::2]] == ["H0", "H6", "H3", "H9"]
-    # The stand-in is told the projector's delay and response, which spares it 18 s.
-    assert tower.tower.time_s + 18 == pytest.approx(timetable(field, field.groups(field.plan.entries)).length_s, abs=1)
+    # The stand-in is told the projector's delay and response, which spares it 21 s.
+    assert tower.tower.time_s + 21 == pytest.approx(timetable(field, field.groups(field.plan.entries)).length_s, abs=1)
 
 
 def test_slow_measuring_does_not_delay_a_take_and_only_what_failed_is_taken_again(tmp_path):
@@ -98,8 +98,25 @@ def test_a_field_resumes_its_begun_groups_and_loses_no_frame(tmp_path, fault, fr
     assert timed_night(field, out, Witnessed(field)) == {}
 
 
+@pytest.mark.parametrize(("refusal", "finished"), [(NotMoved("the head is stuck"), True), (Skipped("skipped"), False)])
+def test_a_whole_group_that_failed_gets_another_turn_unless_the_operator_skipped_it(tmp_path, refusal, finished):
+    field, refusals = field_of(*field_files(tmp_path, in_a_row(3), plan=TWO_POSES)), [refusal]
+    tower = Witnessed(field)
+
+    def aim(direction):
+        if refusals:
+            raise refusals.pop()
+
+    tower.aim = aim
+    assert [each.finished for each in timed_night(field, tmp_path / "night", tower).values()] == [finished] * 3
+    assert [path.name for path in (tmp_path / "night").iterdir()] == ["H0+2"]
+
+
 def test_a_draft_that_another_plan_made_needless_no_longer_counts_as_interrupted(tmp_path):
-    field, out = field_of(*field_files(tmp_path, in_a_row(3), plan=TWO_POSES)), tmp_path / "night"
+    field, out = (
+        field_of(*field_files(tmp_path, in_a_row(3), plan=TWO_POSES, checks={"retakes": 0})),
+        tmp_path / "night",
+    )
     outcomes = timed_night(field, out, Witnessed(field, stuck=in_a_row(3)))
     assert [each.note for each in outcomes.values()] == ["drive fault"] * 3
     field = field_of(*field_files(tmp_path, in_a_row(3), plan=TWO_POSES, camera={"focal_px": [2300, 2300]}))

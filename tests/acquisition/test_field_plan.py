@@ -73,8 +73,9 @@ def test_the_plan_gives_groups_the_nights_length_and_a_map(tmp_path, cli, capsys
     said = []
     rows = jobs.plan_night(*files, tmp_path / "plan.csv", say=said.append)
     assert [row["group"] for row in rows] == [1] * 3 + [2] * 3 + [3] * 3 + [4] * 3
-    # The first move; probing; a take; then each next group moves for 100 s while one records; the last release.
-    assert rows[0]["night_s"] == pytest.approx(100 + 3 * 100 + 28 + 100, abs=30)
+    # A take lasts 28 s. The second and the fourth group move ahead; the third stands beside the second, and must wait.
+    assert [row["start_s"] for row in rows[::3]] == [100 + 70, 170 + 28 + 10, 208 + 28 + 100, 336 + 100]
+    assert rows[0]["night_s"] == 436 + 28 + 100
     assert re.match(r"A night of \d+ min records 12 heliostats in 4 groups, at 100 s a move", said[0])
     assert "1 of the heliostats (<b>=behind) cannot show the target to the camera" in said[2]
     page = (tmp_path / "plan-map.html").read_text(encoding="utf-8")
@@ -97,7 +98,18 @@ def test_the_keys_of_groups_and_timing_take_effect(tmp_path):
     assert planned(mover={**COMMANDS, "at_once": 1})[1] == pytest.approx(24 * 30, abs=60)
     # This command turns the camera too, so no other group may move meanwhile.
     aiming = {"command": ["point", "{camera_azimuth_deg}"], "release_command": ["stow"]}
-    assert planned(mover=aiming)[1] == pytest.approx(4 * (30 + 25 * 0.3 + 3 + 30) + 18)
+    assert planned(mover=aiming)[1] == pytest.approx(4 * (30 + 25 * 0.3 + 3 + 30) + 21)
+
+
+def test_in_a_group_further_poses_make_up_for_a_margin_that_the_target_lacks(tmp_path):
+    """At 300 m, 5 mrad moves a look by 3 m, and the target is 5.5 m high."""
+    far, camera = {"id": "F", "centre_m": [0, 300, -14], "focal_length_m": 300}, {**WIDE, "focal_px": [9000, 9000]}
+    alone, grouped = (
+        jobs.plan_night(*write_files(tmp_path, [far], plan={"margin_mrad": 5, **keys}, camera=camera))
+        for keys in ({}, {"groups": {}})
+    )
+    assert len(alone) == 1
+    assert len({(row["look_u_m"] > 0, row["look_v_m"] > 0) for row in grouped}) == 4
 
 
 def test_without_a_lens_the_plan_chooses_one_and_a_night_asks_for_it(tmp_path, cli):

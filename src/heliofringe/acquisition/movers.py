@@ -24,6 +24,10 @@ class NotMoved(Exception):
     """These heliostats must be left for later."""
 
 
+class Skipped(NotMoved):
+    """The operator does not want them tonight."""
+
+
 class Order(NamedTuple):
     plan: HeliostatPlan
     pose: int | None  # from 0; None turns it away, so that it shows no fringes beside the next ones
@@ -96,7 +100,7 @@ class Operator:
         keys = "Enter when all stands still; v live view; s skip; q quit: "
         while answer := answer_to("\n".join(f"  {line}" for line in [*lines, keys]), self._ask):
             if answer == "s":
-                raise NotMoved("skipped by the operator")
+                raise Skipped("skipped by the operator")
             if answer == "q":
                 raise KeyboardInterrupt
             if answer == "v":

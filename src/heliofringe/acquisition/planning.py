@@ -1,11 +1,12 @@
 """How to turn each heliostat, and which fringes to show it."""
 
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 
+from heliofringe.acquisition.night.mirror_view import MirrorView
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
 from heliofringe.formats.plan_toml import Entry
@@ -13,13 +14,10 @@ from heliofringe.formats.rig_toml import Rig
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import azimuth_elevation_deg, bisector, unit
 from heliofringe.geometry.grids import cell_centres, corners
-from heliofringe.geometry.heliostat import Heliostat
-from heliofringe.geometry.outline import Outline
 
 USUAL_PROJECTOR_PX = (1920, 1080)
-_POINTS_ACROSS = 40  # of the mirror
-LOOKS_ACROSS = 9
-_MOST_MARGIN = 0.15  # of the target's shorter side
+_LOOKS_ACROSS = 9
+_LOOKS_ACROSS_IN_GROUPS = 7  # plans a field three times as fast
 _MOST_POSES = 12
 _CAMERA_PX_PER_PERIOD = 24  # leaves room for defocus and a wavy mirror
 _PROJECTOR_PX_PER_PERIOD = 24
@@ -68,15 +66,18 @@ class HeliostatPlan:
         return float(cycles * np.max(self.slope_per_image / [periods[-1] for periods in self.fringes.periods]))
 
 
-def plan_heliostat(entry: Entry, rig: Rig, looks_across: int = LOOKS_ACROSS) -> HeliostatPlan:
-    """Its poses are chosen from a grid of `looks_across` × `looks_across` points of the target."""
-    view = _View(entry, rig)
+def plan_heliostat(entry: Entry, rig: Rig, *, in_group: bool = False) -> HeliostatPlan:
+    """A pose costs a member of a group little, so there further poses make up for a margin that the target lacks."""
+    view = MirrorView(entry, rig)
     with blame(entry.file, entry.place):
-        looks = _fewest_looks(view, looks_across) if entry.looks_m is None else entry.looks_m
+        looks = _fewest_looks(view, in_group) if entry.looks_m is None else entry.looks_m
         if not view.lit(looks, 0.0).all():
             raise InputError("each must lie on the lit part of the target", place=f"{entry.place}, looks_m")
     seen = view.seen(looks, 0.0)
-    poses = tuple(view.pose(look, view.share(row)) for look, row in zip(looks, seen, strict=True))
+    poses = tuple(
+        PosePlan(look, normal, view.share(row), view.area_px(normal))
+        for look, normal, row in zip(looks, view.normal(looks), seen, strict=True)
+    )
     cosine = min(float(pose.normal @ unit(view.to_camera)) for pose in poses)
     pixel_m = None if view.px_per_m is None else 1 / (view.px_per_m * cosine)
     plan = HeliostatPlan(
@@ -100,89 +101,21 @@ def facet_px_per_focal_px(entry: Entry, rig: Rig) -> float:
     return float(entry.heliostat.facet_sizes_m.min() * (normals @ line).min() / (line @ line))
 
 
-class _View:
-    """The design mirror, as the camera sees the target in it."""
-
-    def __init__(self, entry: Entry, rig: Rig) -> None:
-        self.entry, self.rig, design = entry, rig, entry.heliostat
-        self.position = np.array(rig.camera.position_m)
-        self.to_camera = self.position - entry.centre_m
-        self.range_m = float(np.linalg.norm(rig.target.centre_m - entry.centre_m))
-        focal_px = rig.camera.focal_px
-        self.px_per_m = None if focal_px is None else min(focal_px) / float(np.linalg.norm(self.to_camera))
-        self.margin_m = min(2 * self.range_m * entry.margin, _MOST_MARGIN * rig.target.size_m.min())
-        left, right, top, bottom = rig.screen.at(np.array([[0, 0.5], [1, 0.5], [0.5, 0], [0.5, 1]]))
-        self.image_m = np.linalg.norm([right - left, bottom - top], axis=1)
-        self._points, self._normals, self._areas = _design_surface(design)
-
-    def share(self, seen: Array) -> float:
-        return min(float(self._areas[seen].sum() / self._areas.sum()), 1.0)
-
-    def normal(self, look: Array) -> Array:
-        centre, mount, point = self.entry.centre_m, self.entry.heliostat.mount, self.rig.target.to_site(look)
-        normal = bisector(centre, self.position, point)
-        return bisector(mount.origin(centre, normal), self.position, point)
-
-    def pose(self, look: Array, share: float) -> PosePlan:
-        normal, design = self.normal(look), self.entry.heliostat
-        area_m2 = design.areas_m2.sum() * (normal @ unit(self.to_camera))
-        return PosePlan(look, normal, share, None if self.px_per_m is None else float(area_m2 * self.px_per_m**2))
-
-    def lit(self, coordinates: Array, margin_m: float) -> Array:
-        lit = self.rig.target.margin(coordinates) >= margin_m
-        across, down = np.abs(self.rig.screen.rough_fractions(coordinates[lit]) - 0.5).T
-        lit[lit] = (across <= 0.5 - margin_m / self.image_m[0]) & (down <= 0.5 - margin_m / self.image_m[1])
-        return lit
-
-    def seen(self, looks: Array, margin_m: float) -> Array:
-        """(look, point): which points of the mirror see fringes, and would if their looks moved by the margin."""
-        target, mount, normals = self.rig.target, self.entry.heliostat.mount, self.normal(looks)
-        frames = np.array([mount.frame(normal) for normal in normals])
-        origins = mount.origin(self.entry.centre_m, normals)
-        # In the heliostat frame, with the points along the last axis, which is what makes this quick.
-        points, facing = self._points.T.astype(np.float32), self._normals.T.astype(np.float32)
-        rays = points - np.einsum("li,lij->lj", self.position - origins, frames).astype(np.float32)[..., None]
-        rays -= 2 * np.sum(rays * facing, axis=1, keepdims=True) * facing
-        to_target = (target.frame.T @ frames).astype(np.float32)
-        start = to_target @ points + ((origins - target.centre_m) @ target.frame).astype(np.float32)[..., None]
-        heading = to_target @ rays
-        reach = start[:, 2:] / np.where(heading[:, 2:] < 0, -heading[:, 2:], np.float32(np.nan))
-        return self.lit(np.moveaxis(start[:, :2] + heading[:, :2] * reach, 1, 2), margin_m)
-
-
-def _design_surface(design: Heliostat) -> tuple[Array, Array, Array]:
-    """Points (n, 3) all over the glass and their normals, in the heliostat frame, and the area that each stands for."""
-    counts = np.ceil(_POINTS_ACROSS * design.facet_sizes_m / design.size_m - 1e-6).astype(int).tolist()
-    cells = [_cells(outline, *count) for outline, count in zip(design.outlines, counts, strict=True)]
-    sizes = np.array([len(each) for each in cells])
-    facet, within = np.repeat(np.arange(len(cells)), sizes), np.concatenate(cells) @ np.eye(2, 3)
-    from_centroid = within - np.array([outline.centroid_m for outline in design.outlines])[facet] @ np.eye(2, 3)
-    normals = unit(design.design_normals[facet] - design.design_curvatures[facet, None] * from_centroid)
-    return design.facet_centres_m[facet] + within, normals, (design.areas_m2 / sizes)[facet]
-
-
-@lru_cache(maxsize=256)
-def _cells(outline: Outline, columns: int, rows: int) -> Array:
-    """(n, 2) on the glass. An outline too thin for any gets its triangles' centres."""
-    xy = outline.cell_centres(rows, columns).reshape(-1, 2)
-    inside = outline.depth_m(xy) > 0
-    return xy[inside] if inside.any() else outline.triangles_m.mean(axis=1)
-
-
-def _fewest_looks(view: _View, across: int) -> Array:
+def _fewest_looks(view: MirrorView, in_group: bool) -> Array:
     """The mirror's middle sees the target in every pose, since that is what ties the poses together."""
     fine = cell_centres(view.rig.target.size_m, 101, 101).reshape(-1, 2)
     usable = fine[view.lit(fine, 1.5 * view.margin_m)]
     if not len(usable):
         raise InputError("the projector lights too little of the target; check [screen], or lower `margin_mrad`")
+    across, errors_m = (_LOOKS_ACROSS_IN_GROUPS, view.lacking_m) if in_group else (_LOOKS_ACROSS, 0.0)
     low, high = usable.min(axis=0), usable.max(axis=0)
     looks = np.stack(np.meshgrid(*np.linspace(low, high, across).T), axis=-1).reshape(-1, 2).round(3) + 0.0
     looks = looks[view.lit(looks, view.margin_m)]
     costs = np.sum(((looks - (low + high) / 2) / view.image_m) ** 2, axis=1)
     central = looks[[costs.argmin()]]
-    if view.seen(central, view.margin_m).mean() >= view.entry.coverage:  # the search could find no better
+    if view.seen(central, view.margin_m, errors_m).mean() >= view.entry.coverage:  # the search could find no better
         return central
-    return looks[fewest_covering(view.seen(looks, view.margin_m), view.entry.coverage, costs)]
+    return looks[fewest_covering(view.seen(looks, view.margin_m, errors_m), view.entry.coverage, costs)]
 
 
 def fewest_covering(seen: Array, share: float, costs: Array) -> list[int]:
@@ -216,7 +149,7 @@ def _combinations(count: int, size: int) -> Array:
     return np.array(list(combinations(range(count), size)), int)
 
 
-def _fringes(view: _View, pixel_m: float | None) -> Fringes:
+def _fringes(view: MirrorView, pixel_m: float | None) -> Fringes:
     """The finest fringes that camera and projector both resolve, and enough coarser ones to number them."""
     tables = view.rig.profile.tables
     finest = np.full(2, _UNPLANNED_FINEST)
@@ -234,7 +167,7 @@ def _fringes(view: _View, pixel_m: float | None) -> Fringes:
     return tables.fringes.build(levels(int(finest[0])), levels(int(finest[1])))
 
 
-def _warnings(plan: HeliostatPlan, view: _View) -> list[str]:
+def _warnings(plan: HeliostatPlan, view: MirrorView) -> list[str]:
     design, warnings = plan.entry.heliostat, []
     if plan.coverage < plan.entry.coverage - 0.01:
         warnings.append(f"only {plan.coverage:.0%} of the mirror will see the target; the rest is filled in")

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from heliofringe.acquisition.night.field_view import FieldView
-from heliofringe.acquisition.planning import LOOKS_ACROSS, HeliostatPlan, facet_px_per_focal_px, plan_heliostat
+from heliofringe.acquisition.planning import HeliostatPlan, facet_px_per_focal_px, plan_heliostat
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.plan_toml import Entry, NightPlan
@@ -17,7 +17,6 @@ from heliofringe.geometry.frames import unit
 
 _ANCHORS = [(-0.98, down) for down in (0.0, -0.5, 0.5, -0.98, 0.98)]  # of a group's first, along the frame's left edge
 _CANDIDATES = 12  # for the next in order; looking further would send the camera to and fro for little
-_LOOKS_ACROSS = 7  # plans a field three times as fast as 9, and a group seldom needs a pose more for it
 _MUCH_HIDDEN = 0.25  # of a mirror; on five rows of facets, a whole row is then lost
 
 
@@ -77,7 +76,7 @@ class Field:
 
     def plan_of(self, entry: Entry) -> HeliostatPlan:
         if entry.id not in self._plans:
-            self._plans[entry.id] = plan_heliostat(entry, self.rig, _LOOKS_ACROSS if self.in_groups else LOOKS_ACROSS)
+            self._plans[entry.id] = plan_heliostat(entry, self.rig, in_group=self.in_groups)
         return self._plans[entry.id]
 
     def check(self, entries: Sequence[Entry]) -> None:

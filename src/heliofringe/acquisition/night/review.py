@@ -37,7 +37,7 @@ class Review:
 
     passed: dict[str, str] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
-    warnings: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    measurements: dict[str, Measurement] = field(default_factory=dict)  # of those that passed
     drift_m: float = 0.0  # of the projected image since the screen was mapped; 0 unless that is proven
 
 
@@ -99,7 +99,7 @@ def _measured(draft: Draft, workers: Workers) -> Review:
         elif draft.is_group and (problem := _problem(attempt, plans[name], draft)):
             found.failed[name] = problem
         else:
-            found.passed[name], found.warnings[name] = _note(result), tuple(result.warnings)
+            found.passed[name], found.measurements[name] = _note(result), result
             drifts_m.append(result.provenance["night"]["projector_moved_m"])
     # Not every mirror can show it, and among a thousand, one may seem to by chance.
     found.drift_m = float(np.quantile(drifts_m or [0.0], 0.75, method="nearest"))

@@ -1,13 +1,13 @@
 """The night's course: one capture after another, measured behind, and then again for those that failed."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from heliofringe.acquisition.devices import DeviceError
-from heliofringe.acquisition.movers import NotMoved
+from heliofringe.acquisition.movers import NotMoved, Skipped
 from heliofringe.acquisition.night.drafts import Draft, NightFolder
 from heliofringe.acquisition.night.review import Background, Review, describe, finish
 from heliofringe.acquisition.sequence import GivenUp, Recorder
@@ -78,6 +78,8 @@ class Night:
             self._recorder.record(draft, lambda: self._send_ahead(following, draft))
         except (NotMoved, GivenUp, Held) as reason:
             self._give_up(draft, str(reason))
+            if not (draft.is_recorded or isinstance(reason, Skipped)):
+                self._take_again(draft, draft.waiting)
         self._leave(draft)
 
     def _begin(self, draft: Draft) -> None:
@@ -122,10 +124,12 @@ class Night:
                 self._give_up(draft, str(reason))
                 continue
             self._tell(draft, review)
-            # A lone heliostat has had its retakes on the spot, so what `measure` refuses then is its description.
-            allowed = self._limits.retakes if draft.is_group else 0
-            entries = draft.group.entries
-            self._again += [each for each in entries if each.id in review.failed and self._tries[each.id] <= allowed]
+            self._take_again(draft, review.failed)
+
+    def _take_again(self, draft: Draft, failed: Collection[str]) -> None:
+        """A plan without groups keeps its order: it has had its retakes on the spot, unless an earlier run failed."""
+        allowed = self._limits.retakes if draft.group.field.in_groups else 0
+        self._again += [each for each in draft.group.entries if each.id in failed and self._tries[each.id] <= allowed]
 
     def _check_projector(self, drift_m: float) -> None:
         """Beyond the limit the night stops, and no take that waits will count: the next map may not fit it."""
@@ -142,7 +146,7 @@ class Night:
 
     def _tell(self, draft: Draft, review: Review) -> None:
         for name in draft.group.ids:
-            for warning in review.warnings.get(name, ()):
+            for warning in review.measurements[name].warnings if name in review.measurements else ():
                 self._say(f"  warning: {name}: {warning}")
             if (note := review.passed.get(name, review.failed.get(name))) is not None:
                 self.outcomes[name] = Outcome(name, draft.folder, name in review.passed, note)

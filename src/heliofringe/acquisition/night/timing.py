@@ -15,7 +15,7 @@ from heliofringe.formats.night_keys import MoverTable
 from heliofringe.formats.plan_toml import TimingTable
 
 _EXPOSURE_FRAMES = 2  # black and white, before each take
-_PROBING_FRAMES = 60  # once in a run, for the first exposure and for the projector's delay and response
+_PROBING_FRAMES = 70  # once in a run: the first exposure, and the projector's flicker, delay and response
 
 
 class SimulatedClock:
