@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 from browser import browser
 from common import machine, print_table
-from plant import SAMPLE, run
 
+from heliofringe.jobs._batching.capture import capture_entries
+from heliofringe.jobs._batching.receipts import Task
 from heliofringe.report.batch_report import batch_page
 from heliofringe.studies.campaign import Batch, BatchEntry, ranked
 
+SAMPLE = Path(__file__).parents[1] / "sample_data"
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
@@ -45,22 +47,23 @@ def invented_plant(count: int = 10_000) -> Batch:
     return Batch(ranked(map(entry, range(count))), ())
 
 
-def report_costs(captures: list[Path], copies: int, work: Path) -> None:
+def capture_seconds(capture: Path, out: Path, *, report: bool) -> float:
+    """All that a batch's process does for one capture."""
+    shutil.rmtree(out, ignore_errors=True)
+    task = Task(capture=capture, out=out, spfs=144, integration="least-squares", report=report, receiver_width_m=None)
+    started = time.process_time()
+    assert all(entry.status == "measured" for entry in capture_entries(task))
+    return time.process_time() - started
+
+
+def report_costs(captures: list[Path], rounds: int, out: Path) -> None:
+    """The first round may load and compile, and the best of all is taken. Starting up would only lower the ratio."""
     rows = []
     for capture in captures:
-        folder, seconds = work / capture.name, {}
-        folder.mkdir()
-        for number in range(copies):
-            (folder / str(number)).symlink_to(capture.resolve())
-        for report in (False, True):
-            shutil.rmtree(work / "out", ignore_errors=True)
-            done = run("batch", folder, work / "out", report=report, threads=1)
-            assert done["failed"] == 0
-            seconds[report] = done["cpu_seconds"] / copies
-        largest = max(path.stat().st_size for path in (work / "out" / "0").rglob("report.html")) / 1e6
-        figures = (seconds[False], seconds[True], seconds[True] / seconds[False], largest)
-        rows.append([capture.name, *(f"{figure:.2f}" for figure in figures)])
-    print_table(["capture", "CPU s each, no reports", "with reports", "ratio", "largest report, MB"], rows)
+        seconds = [[capture_seconds(capture, out, report=report) for report in (False, True)] for _ in range(rounds)]
+        (bare, full), largest = np.min(seconds, axis=0), max(path.stat().st_size for path in out.rglob("report.html"))
+        rows.append([capture.name, *(f"{figure:.2f}" for figure in (bare, full, full / bare, largest / 1e6))])
+    print_table(["capture", "CPU s, no reports", "with reports", "ratio", "largest report, MB"], rows)
 
 
 def plant_page(work: Path) -> None:
@@ -89,13 +92,12 @@ def plant_page(work: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the reference data: a folder with rendered/ and nights/")
-    parser.add_argument("--copies", type=int, default=6, help="of each capture in its batch")
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     print(machine(), end="\n\n")
     others = (arguments.data / name for name in ("rendered/f0_night", "nights/pentagon", "nights/row"))
     with tempfile.TemporaryDirectory() as work:
-        run("batch", SAMPLE, Path(work) / "warm")  # compiles the tracer
-        report_costs([SAMPLE / "capture", *others], arguments.copies, Path(work))
+        report_costs([SAMPLE / "capture", *others], arguments.rounds, Path(work) / "out")
         plant_page(Path(work))
 
 

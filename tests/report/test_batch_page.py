@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from batch_pages import HOSTILE, invented_plant
 
 from heliofringe.report.batch_report import batch_page
@@ -37,6 +39,13 @@ def test_ten_thousand_rows_sort_filter_and_answer_the_map_in_a_real_browser(chro
     assert sorted_by(1) == ["H80", "H90", "H100", "H110"]
     chromium.type("[type=search]", "group5 h11")
     assert shown() == ["H110"]
+
+
+def test_a_failed_capture_with_a_mistyped_place_is_left_off_the_map():
+    batch = invented_plant(3)
+    lost = [replace(batch.entries[0], status="failed", rank=None, centre_m=(0, north, 0)) for north in (95, 95_000)]
+    page = batch_page(replace(batch, entries=batch.entries + lost))
+    assert 'data-row="missing 0"' in page and 'data-row="missing 1"' not in page
 
 
 def test_rows_beyond_the_first_are_shown_on_request(chromium):

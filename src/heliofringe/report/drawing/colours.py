@@ -27,7 +27,7 @@ def _opencv(name: int) -> Array:
 
 SIGNED = _blended("#0b3a6e", "#3d8bc0", "#a9d0e4", "#f8f8f6", "#f6bb9c", "#d55f48", "#760a21")
 LIGHT_HEAT = _blended("#fffbe3", "#fddf8e", "#fbab5a", "#ee6a4c")  # black stays readable on all of it
-HEAT = _blended("#fff6bf", "#fdc25f", "#f0702f", "#c0202a", "#6b0725")
+HEAT = _blended("#fff6bf", "#fdc25f", "#f0702f", "#c81e2b")
 GREY = _blended("#000", "#fff")
 HEIGHT, GLOW, CYCLIC = map(_opencv, (cv2.COLORMAP_VIRIDIS, cv2.COLORMAP_MAGMA, cv2.COLORMAP_TWILIGHT))
 

@@ -1,5 +1,7 @@
 """A batch's heliostats seen from above."""
 
+from dataclasses import replace
+
 import numpy as np
 from markupsafe import Markup, escape
 from scipy.spatial import KDTree
@@ -12,11 +14,13 @@ from heliofringe.studies.campaign import BatchEntry
 
 RANKED_TABLE, MISSING_TABLE = "heliostats", "missing"
 _MOST_NAMED, _MOST_LETTERS = 5, 24
+_STRAY_M = 500.0  # beyond the measured ones
 _LEAST_SPAN_M, _RADII_PX = 20.0, (1.5, 14.0)
 
 
 def field_panel(measured: list[BatchEntry], missing: list[BatchEntry]) -> Markup:
-    """The lists are in the order of their tables' rows. At least one entry has a place."""
+    """The lists are in the order of their tables' rows."""
+    missing = _without_strays(missing, measured)
     places = np.array([entry.centre_m[:2] for entry in measured + missing if entry.centre_m])
     low, high = places.min(axis=0), places.max(axis=0)
     side = max(float((high - low).max()), _LEAST_SPAN_M)
@@ -24,7 +28,8 @@ def field_panel(measured: list[BatchEntry], missing: list[BatchEntry]) -> Markup
     gains = np.array([entry.recoverable_w for entry in measured], float)
     scale = Scale(HEAT, 0, np.fmax.reduce(gains, initial=1.0), "recoverable power (W)")
     bounds = (low + high) / 2 + np.array([-half, half])
-    plot = Plot("Seen from above", bounds, ("east (m)", "north (m)"), scale, most_px=(PAGE_PX, 820))
+    height = min(360 + 20 * np.sqrt(len(places)), 820)
+    plot = Plot("Seen from above", bounds, ("east (m)", "north (m)"), scale, most_px=(PAGE_PX, height))
     radius = _radius_px(plot.to_px(places))
 
     crosses = [
@@ -43,6 +48,16 @@ def field_panel(measured: list[BatchEntry], missing: list[BatchEntry]) -> Markup
     plot.add(dots[::-1], stroke="#8a94a3", stroke_width=round(min(0.1 * radius, 0.8), 2))  # the first lie on top
     _name_the_first(plot, [entry for entry in measured[:_MOST_NAMED] if entry.rank], radius)
     return plot.svg()
+
+
+def _without_strays(missing: list[BatchEntry], measured: list[BatchEntry]) -> list[BatchEntry]:
+    """A capture may have failed for a mistyped place, which would shrink the rest of the map to a dot."""
+    places = np.array([entry.centre_m for entry in measured])
+    middle, reach = places.mean(axis=0), np.ptp(places, axis=0).max() + _STRAY_M
+    return [
+        replace(entry, centre_m=None) if entry.centre_m and np.abs(entry.centre_m - middle).max() > reach else entry
+        for entry in missing
+    ]
 
 
 def report_link(entry: BatchEntry) -> Link:
@@ -70,7 +85,7 @@ def _name_the_first(plot: Plot, entries: list[BatchEntry], radius: float) -> Non
     names, places = list[str](), np.zeros((0, 2))
     for _, entry, (x, y) in _placed(plot, entries):
         name = f"{entry.rank}. {entry.id if len(entry.id) <= _MOST_LETTERS else entry.id[: _MOST_LETTERS - 1] + '…'}"
-        place = [float(np.clip(x, 4 * len(name), plot.frame_px[0] + 60 - 4 * len(name))), y - radius - 9]
+        place = [float(np.clip(x, 4 * len(name), plot.frame_px[0] + 60 - 4 * len(name))), y - radius - 13]
         if not np.all(np.abs(places - place) < [8 * len(name), 15], axis=1).any():
             names, places = [*names, name], np.vstack([places, place])
     plot.texts(names, places, 13, rim_px=7)
