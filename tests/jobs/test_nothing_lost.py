@@ -128,6 +128,15 @@ def test_a_single_file_does_not_replace_a_result(night):
     assert kept.read_bytes() == before["facets.csv"] and kept.name in warning
 
 
+def test_a_project_does_not_replace_an_exports(tmp_path):
+    jobs.export(OLD / "measurement.h5", tmp_path, format="soltrace", spfs=2, sun_direction=SUN["sun_direction"])
+    before = contents(tmp_path)
+    jobs.write_stinput(OLD / "scene.toml", tmp_path / "scene.stinput")
+    assert (
+        contents(tmp_path)["scene.export-H1.stinput"] == before["scene.stinput"] != contents(tmp_path)["scene.stinput"]
+    )
+
+
 def test_another_heliostats_export_is_kept_whole(tmp_path):
     first = read_measurement(OLD / "measurement.h5")
     jobs.export(first, tmp_path, format="tonatiuh", spfs=2)

@@ -53,4 +53,16 @@ def with_calibrations(document: TomlSource, path: Path) -> TomlSource:
                     raise InputError(f"is also given in {file}; keep one", file=other, place=f"[{name}] {key}")
                 origins[name, key] = file
             data[name] = {**own, **table}
+        _take_grid(data, calibration)
     return replace(document, data=data, origins=origins)
+
+
+def _take_grid(data: dict[str, Any], calibration: TomlSource) -> None:
+    """A camera that was surveyed in a map grid keeps its place on the globe, whatever the document's grid."""
+    quality, camera = calibration.data.get("quality"), calibration.data.get("camera", {})
+    if not isinstance(quality, dict) or "epsg" not in quality or "position_m" not in camera:
+        return
+    own = {"site": {"epsg": quality["epsg"]}, "camera": {"position_m": camera["position_m"]}}
+    if (site := replace(calibration, data=own).site_frame.origin) is not None:
+        others = {key: value for key, value in data["camera"].items() if key != "position_m"}
+        data["camera"] = {**others, "position_wgs84": [site.latitude_deg, site.longitude_deg, site.altitude_m]}

@@ -11,6 +11,7 @@ from heliofringe.formats.files import pending, refuse_input, safe_name, set_asid
 from heliofringe.listing import first_few
 
 SUMMARY, REPORT = "summary.json", "report.html"
+EXPORT_RECORD = "export.json"  # not summary.json, so that an export's folder may be the measurement's own
 _SCRATCH = ("diagnostic.png",)  # explains a failure, and is no result
 _MOST_RECORD_BYTES = 2**28
 
@@ -56,7 +57,7 @@ class Record:
 
 
 def maker_of(folder: Path, name: str) -> Maker | None:
-    """By the folder's summary.json, or by a summary that was kept there."""
+    """By the folder's summary.json or export.json, or by a summary that was kept there."""
     return _owners(folder, [name], guess=False)[name][0]
 
 
@@ -80,7 +81,7 @@ def _owners(folder: Path, names: list[str], *, guess: bool) -> dict[str, tuple[M
     """Each file's maker, and whether that is summary.json's. With `guess`, one that lists none has all the rest."""
     latest = Record.read(folder / SUMMARY) if names else None
     listed = () if latest is None else (SUMMARY, REPORT, *(latest.files or ()))
-    kept = _kept_records(folder) if set(names) - set(listed) else []
+    kept = _other_records(folder) if set(names) - set(listed) else []
     owners: dict[str, tuple[Maker | None, bool]] = {}
     for name in names:
         makers = (
@@ -96,10 +97,12 @@ def _owners(folder: Path, names: list[str], *, guess: bool) -> dict[str, tuple[M
     return owners
 
 
-def _kept_records(folder: Path) -> list[tuple[str, Record]]:
-    """With their labels, the newest first."""
+def _other_records(folder: Path) -> list[tuple[str, Record]]:
+    """With their labels: an export's, then the kept summaries from the newest on."""
+    export = Record.read(folder / EXPORT_RECORD)
     paths = sorted(filter(Path.is_file, folder.glob("summary.*.json")), key=lambda path: -path.stat().st_mtime_ns)
-    return [(path.name.split(".")[1], record) for path in paths if (record := Record.read(path))]
+    kept = [(path.name.split(".")[1], record) for path in paths if (record := Record.read(path))]
+    return kept if export is None else [(export.maker.label, export), *kept]
 
 
 def labelled(path: Path, label: str) -> Path:

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from heliofringe.errors import InputError, WriteError
-from heliofringe.formats.earlier_results import Maker, Record, free_label, labelled
+from heliofringe.formats.earlier_results import EXPORT_RECORD, Maker, Record, free_label, labelled
 from heliofringe.formats.files import make_folder, read_text, refuse_input, unwritable
 from heliofringe.formats.journal import notify
 from heliofringe.formats.summaries import write_summary
 
-_RECORD = "export.json"  # not summary.json, so that the folder may be the measurement's own
 _INDEXES = ("placements.csv", "scene.stinput", "scene.tnhpp")
 
 
@@ -25,7 +24,7 @@ def staged(out: Path, summary: dict[str, Any]) -> Iterator[Path]:
     Another heliostat's export, and any other file that is in the way, moves to a folder within `out`.
     """
     make_folder(out)
-    record = Record.read(out / _RECORD)
+    record = Record.read(out / EXPORT_RECORD)
     is_own = record is not None and record.maker == Maker.of("export", summary)
     if is_own:
         _check_format(out, summary["file_format"])
@@ -37,11 +36,11 @@ def staged(out: Path, summary: dict[str, Any]) -> Iterator[Path]:
     try:
         yield folder
         names = sorted((path.name for path in folder.iterdir()), key=lambda name: (name in _INDEXES, name))
-        if blocked := [name for name in (*names, _RECORD) if (out / name).is_dir()]:
+        if blocked := [name for name in (*names, EXPORT_RECORD) if (out / name).is_dir()]:
             raise InputError("is a folder, and a file was to be written there", file=out / blocked[0])
-        write_summary(folder / _RECORD, "export", {**summary, "files": names})
+        write_summary(folder / EXPORT_RECORD, "export", {**summary, "files": names})
         _clear(out, names, record, is_own=is_own)
-        for name in (*names, _RECORD):
+        for name in (*names, EXPORT_RECORD):
             (folder / name).replace(out / name)
     except WriteError as error:
         if Path(error.filename).parent == folder:
@@ -53,13 +52,13 @@ def staged(out: Path, summary: dict[str, Any]) -> Iterator[Path]:
 
 def _check_format(out: Path, file_format: str) -> None:
     with suppress(json.JSONDecodeError, KeyError):
-        if (earlier := json.loads(read_text(out / _RECORD))["file_format"]) != file_format:
+        if (earlier := json.loads(read_text(out / EXPORT_RECORD))["file_format"]) != file_format:
             raise InputError(f"holds an export for {earlier}; choose another folder", file=out)
 
 
 def _clear(out: Path, names: list[str], record: Record | None, *, is_own: bool) -> None:
     """Files that name others go first and come last, so that none ever points at a mixture."""
-    listed = [_RECORD, *reversed((record and record.files) or ())]
+    listed = [EXPORT_RECORD, *reversed((record and record.files) or ())]
     present = {path.name for path in out.iterdir() if path.is_file()}
     going = [name for name in dict.fromkeys([*listed, *reversed(names)]) if name in present]
     for name in going:

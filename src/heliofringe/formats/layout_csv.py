@@ -14,7 +14,7 @@ from heliofringe.errors import InputError, blame
 from heliofringe.formats.csv_reading import CsvTable, read_csv
 from heliofringe.formats.files import resolve
 from heliofringe.formats.journal import warn
-from heliofringe.formats.surveys.frames import SiteFrame
+from heliofringe.formats.surveys.frames import SiteFrame, warn_of_origin
 from heliofringe.formats.surveys.in_tables import GRID_COLUMN, IN_DEGREES, IN_METRES, TablePositions
 from heliofringe.geometry.frames import upright_frame
 from heliofringe.studies.field_layout import MOST_HELIOSTATS, Layout
@@ -117,14 +117,10 @@ def _from_tower_foot(name: str, aims: Array | None, receiver: Array | None) -> A
 
 
 def _warn_of_origin(name: str, frame: SiteFrame, from_receiver_m: Array) -> None:
-    """A [site] that was good enough for the sun may be far from the origin of the receiver's coordinates."""
-    site, (east, north, up) = frame.origin, from_receiver_m.mean(axis=0)
-    assert site is not None
-    warn(
-        f"{name} was placed on the assumption that the site frame's origin is the [site]: {site.latitude_deg:.7f}°, "
-        f"{site.longitude_deg:.7f}°, {site.altitude_m:g} m. The field's middle is then {east:.1f} m east, "
-        f"{north:.1f} m north and {up:.1f} m up from the receiver. If not, give the receiver's centre as surveyed."
-    )
+    east, north, up = from_receiver_m.mean(axis=0)
+    outcome = f"The field's middle is then {east:.1f} m east, {north:.1f} m north and {up:.1f} m up from the receiver. "
+    assert frame.origin is not None
+    warn_of_origin(name, frame.origin, "give the receiver's centre as surveyed", outcome)
 
 
 def _ids(table: CsvTable) -> list[str]:

@@ -97,20 +97,30 @@ class MapGrid:
         return max(across, area.south - latitude_deg, latitude_deg - area.north, 0.0)
 
 
+def is_in_degrees(epsg: int) -> bool:
+    """Whether the code names latitude and longitude, as 4326 does, and so no map grid."""
+    return _whole_crs(epsg).is_geographic
+
+
 def utm_grid(site: Site) -> MapGrid:
     zone = int((site.longitude_deg + 180) // 6) % 60 + 1
     return MapGrid((32600 if site.latitude_deg >= 0 else 32700) + zone)
 
 
 @lru_cache(16)
-def _crs(epsg: int) -> "CRS":
+def _whole_crs(epsg: int) -> "CRS":
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
     try:
-        crs = CRS.from_epsg(epsg)
+        return CRS.from_epsg(epsg)
     except CRSError:
         raise InputError(f"{epsg} is no EPSG code; that of UTM zone 30N on WGS 84, for one, is 32630") from None
+
+
+@lru_cache(16)
+def _crs(epsg: int) -> "CRS":
+    crs = _whole_crs(epsg)
     crs = crs.sub_crs_list[0] if crs.is_compound else crs
     if not crs.is_projected:
         hint = "; for degrees, use keys such as `centre_wgs84`, or the columns latitude and longitude"

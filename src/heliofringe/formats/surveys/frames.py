@@ -45,6 +45,13 @@ class SiteFrame:
         east, north, _ = self.to_grid(np.zeros(3))
         return _near(points, f"in {self.grid} the plant is at easting {east:,.0f}, northing {north:,.0f} m")
 
+    def from_site(self, points_m: Array, site: Site | None) -> Array:
+        """From another file's site frame. Only a surveyed frame can be related to that; others are taken to be it."""
+        if not self.is_surveyed or site is None or self.origin in (None, site):
+            return points_m
+        warn_of_origin("The measured heliostat", site, "give its centre as surveyed")
+        return self.from_wgs84(geodetic(points_m, site))
+
     def to_grid(self, points_m: Array) -> Array:
         return points_m if self.grid is None else self.grid.from_geodetic(self.to_wgs84(points_m), self._origin)
 
@@ -100,6 +107,14 @@ def _near(points: Array, advice: str) -> Array:
 
 def is_map_sized(positions_m: ArrayLike) -> bool:
     return bool(np.any(np.abs(np.asarray(positions_m, dtype=float)[..., :2]) > FARTHEST_M))
+
+
+def warn_of_origin(what: str, site: Site, otherwise: str, outcome: str = "") -> None:
+    """A [site] that was good enough for the sun may be far from the origin of the local coordinates."""
+    warn(
+        f"{what} was placed on the assumption that the site frame's origin is the [site]: {site.latitude_deg:.7f}°, "
+        f"{site.longitude_deg:.7f}°, {site.altitude_m:g} m. {outcome}If not, {otherwise}."
+    )
 
 
 def warn_of_unstated_grid(file_name: str, position_m: Array, site: Site | None, how_to_state: str) -> None:

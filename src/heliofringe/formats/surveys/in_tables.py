@@ -12,7 +12,7 @@ from heliofringe.errors import InputError, blame
 from heliofringe.formats.csv_reading import CsvTable
 from heliofringe.formats.journal import warn
 from heliofringe.formats.surveys.frames import MisplacedError, SiteFrame, frame_at, is_map_sized, warn_of_unstated_grid
-from heliofringe.geometry.geodesy import MapGrid
+from heliofringe.geometry.geodesy import MapGrid, is_in_degrees
 
 IN_METRES, IN_DEGREES = ("east_m", "north_m", "up_m"), ("latitude_deg", "longitude_deg", "up_m")
 GRID_COLUMN = "epsg"
@@ -31,7 +31,7 @@ class TablePositions:
     def of(cls, table: CsvTable, epsg: int | None = None) -> "TablePositions":
         if IN_DEGREES[0] in table:
             with blame(place="epsg"):  # it may still serve the receiver, or the result
-                return cls(table, None if epsg is None else MapGrid(epsg))
+                return cls(table, None if epsg is None or is_in_degrees(epsg) else MapGrid(epsg))
         stated = _stated_code(table)
         if None not in (stated, epsg) and stated != epsg:
             raise InputError(f"states EPSG:{stated}, and --epsg is {epsg}", file=table.path)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,9 +17,10 @@ from heliofringe.formats.surveys.frames import (
     check_geodetic,
     frame_at,
     is_map_sized,
+    warn_of_origin,
     warn_of_unstated_grid,
 )
-from heliofringe.geometry.geodesy import MapGrid
+from heliofringe.geometry.geodesy import MapGrid, is_in_degrees
 from heliofringe.geometry.sun import Site
 
 Tables: TypeAlias = Mapping[str, Any]
@@ -27,7 +29,6 @@ Location: TypeAlias = tuple[str | int, ...]
 _POSITIONS = ("centre", "centres", "position", "aim", "origin", "first_row")
 _IN_METRES = frozenset(f"{stem}_m" for stem in _POSITIONS)
 _IN_DEGREES = frozenset(f"{stem}_wgs84" for stem in _POSITIONS)
-_DIRECTIONS = ("normal",)  # surveyed with the positions; the sun's is true
 _IN_OWN_FRAMES = ("facets", "aperture", "surface")
 _ORIGINS = ("target", "receiver")  # the tables whose centre stands in for a [site]
 _DEEPEST = 8  # no table of ours lies deeper
@@ -50,12 +51,11 @@ class _Position:
 
 def in_site_frame(data: Tables, path: Path | None, given: SiteFrame | None) -> tuple[Tables, SiteFrame]:
     """The tables with `_m` keys in the site frame alone, and that frame. A `given` one replaces the file's [site]."""
-    with _at(("site", "epsg"), path):
-        grid = _grid(data.get("site")) or (None if given is None else given.grid)
-    positions = _positions(data, path)
+    positions, name = _positions(data, path), "The scene" if path is None else path.name
     metres = [position for position in positions if not position.is_geodetic]
+    with _at(("site", "epsg"), path):
+        grid = _grid(data.get("site"), only_degrees=bool(positions) and not metres) or (given and given.grid)
     origin = _stated_origin(data.get("site")) if given is None or given.origin is None else given.origin
-    name = "The scene" if path is None else path.name
     if grid is None and (large := next((each for each in metres if is_map_sized(each.values)), None)):
         warn_of_unstated_grid(name, large.first, origin, "State the grid as `epsg` in [site].")
     if grid is None and len(metres) == len(positions):
@@ -63,45 +63,46 @@ def in_site_frame(data: Tables, path: Path | None, given: SiteFrame | None) -> t
     if grid is not None and data.get("axes", "east-north-up") != "east-north-up":
         raise InputError("the map grid has its own axes; leave this key out", file=path, place="axes")
 
-    unit_m = 1.0 if grid is None or not metres else _unit_m(grid, metres[0].first, origin, name)
-    frame = SiteFrame(origin, grid, is_surveyed=grid is not None or not metres or bool(given and given.is_surveyed))
+    is_surveyed = given.is_surveyed if given and given.origin else grid is not None or not metres
+    frame = SiteFrame(origin, grid, is_surveyed)
     if origin is None:
         _check_site(data.get("site"), path)
-    if origin is None and given is None and frame.is_surveyed and positions:
+    if origin is None and given is None and is_surveyed and positions:
         first = min(positions, key=lambda position: position.location[0] not in _ORIGINS)
         with _at(first.location, path):
-            scale = 1.0 if first.is_geodetic else unit_m
-            frame = frame_at(scale * first.first, grid, is_geodetic=first.is_geodetic)
-    signs = np.array([-1, -1, 1] if data.get("axes") == "west-south-up" else [1, 1, 1])
-
-    def placed(table: Tables, location: Location) -> Tables:
-        new = dict(table)
-        for each in _own_positions(table, location, path):
-            key = str(each.location[-1])
-            with _at(each.location, path):
-                points = (
-                    signs * frame.from_wgs84(each.values) if each.is_geodetic else frame.from_grid(unit_m * each.values)
-                )
-            del new[key]
-            new[key.removesuffix("_wgs84").removesuffix("_m") + "_m"] = (
-                points[:2] if each.is_pair else points
-            ).tolist()
-            new |= {"bottom_m": float(points[2])} if each.is_pair else {}
-        for key in _DIRECTIONS:
-            if (direction := _vectors(table.get(key))) is not None and frame.origin is not None:
-                new[key] = frame.turned(direction).tolist()
-        return new
-
-    return _with_site(_each_table(data, (), placed), frame), frame
+            frame = frame_at(_unit_m(first, frame, name) * first.first, grid, is_geodetic=first.is_geodetic)
+    flip = np.array([-1, -1, 1] if data.get("axes") == "west-south-up" else [1, 1, 1])
+    placed = _each_table(data, (), partial(_placed, frame, path, name, flip))
+    if origin is not None and not is_surveyed and positions:
+        warn_of_origin(f"What {name} gives on the globe", origin, "give the target and all other positions as surveyed")
+    return _with_site(placed, frame), frame
 
 
-def _grid(site: Any) -> MapGrid | None:
+def _placed(frame: SiteFrame, path: Path | None, name: str, flip: Array, table: Tables, location: Location) -> Tables:
+    new = dict(table)
+    for each in _own_positions(table, location, path):
+        key, values = str(each.location[-1]), _unit_m(each, frame, name) * each.values
+        with _at(each.location, path):
+            points = flip * frame.from_wgs84(values) if each.is_geodetic else frame.from_grid(values)
+        del new[key]
+        new[key.removesuffix("_wgs84").removesuffix("_m") + "_m"] = (points[:2] if each.is_pair else points).tolist()
+        new |= {"bottom_m": float(points[2])} if each.is_pair else {}
+    if frame.grid is not None and frame.origin is not None:
+        if (normal := _vectors(table.get("normal"))) is not None:  # surveyed with the positions; the sun's is true
+            new["normal"] = frame.turned(normal).tolist()
+        if "rotation_rad" in table:
+            with _at((*location, "rotation_rad"), path):
+                raise InputError("is for a bench with its own axes, and cannot go with a map grid")
+    return new
+
+
+def _grid(site: Any, *, only_degrees: bool) -> MapGrid | None:
     if not isinstance(site, Mapping) or "epsg" not in site:
         return None
     code = str(site["epsg"]).upper().removeprefix("EPSG").lstrip(": ")
     if not code.isdecimal() or len(code) > 9:
         raise InputError(f"should be a whole number, such as 32630, not {site['epsg']!r:.40}")
-    return MapGrid(int(code))
+    return None if only_degrees and is_in_degrees(int(code)) else MapGrid(int(code))
 
 
 def _stated_origin(site: Any) -> Site | None:
@@ -125,18 +126,21 @@ def _with_site(data: Tables, frame: SiteFrame) -> Tables:
     return {key: value for key, value in data.items() if key != "site"} | ({"site": site} if site else {})
 
 
-def _unit_m(grid: MapGrid, position: Array, origin: Site | None, name: str) -> float:
+def _unit_m(position: _Position, frame: SiteFrame, name: str) -> float:
     """The keys say metres, but numbers that were copied from a survey in feet fit the site only as feet."""
+    grid, origin = frame.grid, frame.origin
+    if grid is None or position.is_geodetic:
+        return 1.0
 
     def misfit(unit_m: float) -> float:
-        latitude, longitude, _ = grid.to_geodetic(unit_m * position)
+        latitude, longitude, _ = grid.to_geodetic(unit_m * position.first)
         if origin is None:
             return grid.degrees_outside(latitude, longitude)
         return float(np.hypot(latitude - origin.latitude_deg, longitude - origin.longitude_deg))
 
     if grid.unit_m == 1 or misfit(1.0) < misfit(grid.unit_m):
         return 1.0
-    warn(f"The positions in {name}, with their heights, were read in the unit of {grid}: the {grid.unit_name}.")
+    warn(f"Positions in {name}, with their heights, were read in the unit of {grid}: the {grid.unit_name}.")
     return grid.unit_m
 
 
