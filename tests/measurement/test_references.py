@@ -24,7 +24,7 @@ def errors_against_truth(data, results, name):
 
 @pytest.mark.parametrize(
     ("name", "well_seen", "canting_mrad", "slope_mrad", "height_um"),
-    [("f0_night", 24, 0.01, 0.025, 6), ("f0_single", 15, 0.025, 0.05, 8)],
+    [("f0_night", 24, 0.0045, 0.01, 2.3), ("f0_single", 15, 0.006, 0.04, 2.5)],
 )
 def test_rendered_facets_that_are_98_percent_seen(
     data, rendered, tmp_path, name, well_seen, canting_mrad, slope_mrad, height_um
@@ -78,15 +78,16 @@ def imported(data, out, mirror, display="distorted_2d", response=True):
 
 
 @pytest.mark.parametrize(
-    ("display", "response"), [("distorted_2d", True), ("distorted_3d", False), ("rectangular", True)]
+    ("display", "response", "most_mrad"),
+    [("distorted_2d", True, 0.056), ("distorted_3d", False, 0.06), ("rectangular", True, 0.095)],
 )
-def test_the_real_ensemble_has_sofasts_canting(data, tmp_path, display, response):
+def test_the_real_ensemble_has_sofasts_canting(data, tmp_path, display, response, most_mrad):
     measurement = jobs.measure(imported(data, tmp_path, "ensemble", display, response))
     by_column = np.load(data / "sofast" / "expected_ensemble.npz")["pointing"]
     expected = by_column.reshape(4, 6, 3).transpose(1, 0, 2).reshape(24, 3)
     errors = 1e3 * angle_between(measurement.canting_normals, expected)
     print(f"canting: {rms(errors):.3f} mrad RMS, worst {errors.max():.3f}")
-    assert rms(errors) < 0.1
+    assert rms(errors) < most_mrad
     (warning,) = measurement.warnings
     assert "y1_0.tif" in warning
 
