@@ -83,6 +83,8 @@ class DescribedCamera(Plugged):
         self._map._invalidate_nodes()
         with suppress(AttributeError, IndexError, TypeError, genapi.GenericException):
             node = getattr(self._map, name)
+            if isinstance(node, genapi.IInteger) and node.inc < 1:
+                return
             node.value = node.symbolics[value] if isinstance(node, genapi.IEnumeration) else value
 
     def power_up(self) -> None:

@@ -17,7 +17,7 @@ from heliofringe.acquisition.producers import Warn, connection
 from heliofringe.acquisition.stream import NoFrame, Stream
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.rig_toml import DeviceTable
+from heliofringe.formats.rig_toml import LONGEST_EXPOSURE_S, DeviceTable
 
 Result = TypeVar("Result")
 
@@ -140,6 +140,8 @@ class GenICamCamera:
         held = self.settings.exposure_s
         if held is None:
             self._warn("the camera has no ExposureTime that can be set, so use the aperture, or [device] exposure_node")
+        elif not 0 < held <= 1.05 * LONGEST_EXPOSURE_S:
+            raise InputError(f"the camera's ExposureTime stays at {held:g} s", place="[device] exposure_s")
         elif asked is not None and abs(held / asked - 1) > 0.05:
             self._warn(f"the camera cannot expose for {asked:g} s, and exposes for {held:g} s")
 

@@ -150,7 +150,3 @@ def _colour_peak(grey: Array, colours: Array, full_scale: int) -> float:
         return 1.0
     bright = sound & (grey >= np.quantile(grey[sound], 1 - _BRIGHTEST))
     return max(1.0, round(float(colours[bright].mean(axis=0).max() / grey[bright].mean()), 2))
-
-
-# TRANSITIONAL: until the rehearsal uses `layout_of`.
-FORMATS = {f"Mono{kind}": (int(kind[:2]),) for kind in ("12", "12p", "12Packed", "10", "10p", "16", "8")}

@@ -20,8 +20,18 @@ Warn = Callable[[str], None]
 
 @dataclass(frozen=True)
 class FoundCamera:
+    """A camera that a producer reaches.
+
+    Attributes
+    ----------
+    serial_number : str
+        What `[device] serial_number` takes to choose this camera.
+    model : str
+        The vendor's name and the model's.
+    """
+
     serial_number: str
-    model: str  # with its vendor
+    model: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from heliofringe.acquisition.devices import Camera, Clock
 from heliofringe.acquisition.exposure import lit_pixels, peak, settle_exposure
 from heliofringe.acquisition.movers import answer_to
 from heliofringe.acquisition.station import SATURATED, photograph
-from heliofringe.acquisition.storage import check_room, new_folder, save_frame, sync_folder
+from heliofringe.acquisition.storage import check_room, new_folder, patiently, save_frame, sync_folder
 from heliofringe.errors import InputError
 from heliofringe.formats import spots_toml
 from heliofringe.formats.files import read_text, write_text
@@ -53,6 +53,6 @@ def photograph_spot(
         entry["target_corners_px"] = tables.spots.target_corners_px
     # Appended as text, so that whatever the operator has written there stays.
     path = out / FILE_NAME
-    earlier = read_text(path, as_input=False) if path.exists() else dump_toml({"format": spots_toml.FORMAT})
-    write_text(path, earlier.rstrip("\n") + "\n" + dump_toml({"spots": [entry]}))
+    earlier = patiently(read_text, path, as_input=False) if path.exists() else dump_toml({"format": spots_toml.FORMAT})
+    patiently(write_text, path, earlier.rstrip("\n") + "\n" + dump_toml({"spots": [entry]}))
     return path

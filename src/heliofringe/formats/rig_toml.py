@@ -35,6 +35,7 @@ from heliofringe.geometry.target import Target
 
 FORMAT = 1
 MOST_SIDE_PX = 16384
+LONGEST_EXPOSURE_S = 60
 _NODE_NAME = r"^[A-Za-z]\w*$"
 _NODES_WITH_KEYS = {
     "PixelFormat": "pixel_format",
@@ -88,8 +89,8 @@ class DeviceTable(Table):
     serial_number: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     pixel_format: str | None = None
     region_px: Annotated[list[Pixels], Field(min_length=4, max_length=4), AfterValidator(_region)] | None = None
-    exposure_s: Annotated[Positive, Field(le=60)] | None = None
-    longest_exposure_s: Annotated[Positive, Field(le=60)] = 2.0
+    exposure_s: Annotated[Positive, Field(le=LONGEST_EXPOSURE_S)] | None = None
+    longest_exposure_s: Annotated[Positive, Field(le=LONGEST_EXPOSURE_S)] = 2.0
     gain: NotNegative | None = None
     average: Annotated[Count, Field(ge=1, le=256)] = 1
     software_trigger: StrictBool = True

@@ -52,8 +52,11 @@ def capture(
 
     Parameters
     ----------
-    rig, plan : path, optional
-        The rig profile and the night plan. A rehearsal may leave both out; it then records one heliostat into `out`.
+    rig : path, optional
+        The rig profile, which describes the tower and its devices.
+    plan : path, optional
+        The night plan, which lists the heliostats. A rehearsal may leave out both files; it then records one
+        heliostat into `out`.
     out : path
         The night's folder. It gets a capture folder for each heliostat, or for each group.
     simulate : bool
@@ -73,14 +76,15 @@ def capture(
         For a rehearsal: further troubles of a site, such as "lit-tower" or "neighbours".
     threads : int, optional
         By default, one for each core. With two or more, captures are measured while the next ones are recorded.
-    say, ask : callable
-        They tell the operator a line, and ask for one.
+    say : callable
+        Tells the operator a line.
+    ask : callable
+        Shows the operator a request, and returns the answer.
 
     Returns
     -------
     list of Outcome
-        For each heliostat in the plan's order: its id as `heliostat`, its `folder`, whether it is `finished`, and a
-        `note` on its quality or on what went wrong.
+        What became of each heliostat, in the plan's order.
 
     Raises
     ------

@@ -43,7 +43,7 @@ def import_sofast(
     response : path, optional
         The projector's grey response (HDF5). Dots do not need it.
     known_dots : sequence of (column, row, x index, y index), optional
-        Dots whose indices are known, with their place in the photo [px]. Each facet needs one. The recording
+        Dots whose indices are known, with their place in the photo in pixels. Each facet needs one. The recording
         supplies the dot (0, 0), unless that is given here.
 
     Returns

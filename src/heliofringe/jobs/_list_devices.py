@@ -11,15 +11,42 @@ from heliofringe.jobs._common import AnyPath
 
 @dataclass
 class Devices:
+    """What is connected to this computer.
+
+    Attributes
+    ----------
+    producers : list of pathlib.Path
+        The GenTL producers that were tried. A producer is a camera vendor's driver, a .cti file.
+    cameras : list of FoundCamera
+        Those that the producers reach.
+    monitors_px : list of (int, int)
+        Each monitor's width and height, in pixels. `[projector] monitor` counts them from 1.
+    problems : list of str
+        Why no camera, or no monitor, was found. Each says what to install or set.
+    warnings : list of str
+        The producers that failed, while others found a camera.
+    """
+
     producers: list[Path] = field(default_factory=list)
     cameras: list[FoundCamera] = field(default_factory=list)
     monitors_px: list[tuple[int, int]] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)  # each says what to install or set
-    warnings: list[str] = field(default_factory=list)  # producers that failed, while others found a camera
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def list_devices(*, producer: AnyPath | None = None) -> Devices:
-    """The cameras behind `producer`, or behind all those on GENICAM_GENTL64_PATH; and the monitors."""
+    """List the GenTL producers, the cameras behind them, and the monitors.
+
+    Parameters
+    ----------
+    producer : path, optional
+        A camera vendor's .cti file. By default, all those in the folders of GENICAM_GENTL64_PATH.
+
+    Returns
+    -------
+    Devices
+        What is missing is told in its `problems`, and nothing is raised for it.
+    """
     found = Devices()
     try:
         found.producers = find_producers(None if producer is None else Path(producer))

@@ -10,7 +10,26 @@ from heliofringe.jobs._common import AnyPath
 
 
 def live_view(rig: AnyPath, out: AnyPath = ".", *, projector: bool = True, say: Callable[[str], None] = print) -> None:
-    """Show what the camera sees until the window is closed. Frames that the operator saves go to `out`."""
+    """Show what the camera sees, for aiming and focusing, until the window is closed.
+
+    Parameters
+    ----------
+    rig : path
+        The rig profile. Only its devices and fringes are used.
+    out : path
+        The folder for the frames that the operator saves.
+    projector : bool
+        Light the target with the projector. Without it, no pattern window is opened.
+    say : callable
+        Tells the operator a line.
+
+    Raises
+    ------
+    InputError
+        If the profile cannot be used, or the camera or the display cannot be opened.
+    OSError
+        If a device stops working.
+    """
     profile = read_profile(Path(rig))
     if projector:
         with open_station(profile, None, say) as station:

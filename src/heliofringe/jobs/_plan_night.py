@@ -34,8 +34,10 @@ def plan_night(
 
     Parameters
     ----------
-    rig, plan : path
-        The rig profile and the night plan, which may name the plant's layout file.
+    rig : path
+        The rig profile, which describes the tower and its devices.
+    plan : path
+        The night plan, which lists the heliostats or names the plant's layout file.
     out : path, optional
         A CSV file for the rows.
     map_file : path, optional

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from heliofringe.acquisition.hardware import open_station
+from heliofringe.acquisition.storage import patiently
 from heliofringe.acquisition.takes import prepare, record_take
 from heliofringe.errors import InputError
 from heliofringe.formats import screen_photos_toml
@@ -15,7 +16,29 @@ from heliofringe.jobs._common import AnyPath, working
 
 
 def record_screen(rig: AnyPath, out: AnyPath, *, say: Callable[[str], None] = print) -> Path:
-    """Photograph the fringes on the target, into the new or empty folder `out`, for `calibrate_screen`."""
+    """Photograph the fringes on the target itself, for `calibrate_screen`.
+
+    Parameters
+    ----------
+    rig : path
+        The rig profile. It needs no survey and no calibration.
+    out : path
+        A new or empty folder.
+    say : callable
+        Tells the operator a line.
+
+    Returns
+    -------
+    pathlib.Path
+        `out`, which holds the frames and their description.
+
+    Raises
+    ------
+    InputError
+        If the profile cannot be used, a device cannot be opened, `out` is not empty, or the photos fail the checks.
+    OSError
+        If a device stops working, or the disk is full.
+    """
     profile, out = read_profile(Path(rig)), Path(out)
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError("is not an empty folder, and frames are never overwritten", file=out)
@@ -29,6 +52,6 @@ def record_screen(rig: AnyPath, out: AnyPath, *, say: Callable[[str], None] = pr
     description = {"format": screen_photos_toml.FORMAT, "fringes": fringes_table(fringes)}
     if isinstance(target := profile.tables.target, dict) and "size_m" in target:
         description["target"] = {"size_m": target["size_m"]}
-    write_text(out / screen_photos_toml.FILE_NAME, dump_toml(description))
+    patiently(write_text, out / screen_photos_toml.FILE_NAME, dump_toml(description))
     say(f"  The photos are good: {verdict}.")
     return out

@@ -19,9 +19,26 @@ _FEWEST_PX_PER_PERIOD = 4
 
 
 def write_patterns(out: AnyPath, *, rig: AnyPath | None = None, size_px: tuple[int, int] | None = None) -> list[Path]:
-    """The fringes as PNG files, in the order in which to show them, and fringes.toml that describes them.
+    """Write the fringes as PNG files for any projector, and fringes.toml that describes them.
 
-    A rig profile gives the fringes, the projector's size and its response, as far as it has them.
+    Parameters
+    ----------
+    out : path
+        The folder. A different file that is already there is never replaced.
+    rig : path, optional
+        A rig profile. It gives the fringes, the projector's size and its grey response, as far as it has them.
+    size_px : (int, int), optional
+        The projector's width and height, in pixels. By default the profile's, or else 1920 × 1080.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The images, in the order in which to show them.
+
+    Raises
+    ------
+    InputError
+        If the profile cannot be used, the size is too small for the fringes, or `out` holds other patterns.
     """
     profile = Profile(Path(), DevicesDocument(format=1)) if rig is None else read_profile(Path(rig))
     fringes, response = profile.tables.fringes.build(), profile.response() or LINEAR

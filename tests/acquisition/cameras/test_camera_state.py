@@ -58,6 +58,12 @@ def test_what_cannot_be_switched_off_is_named_if_it_matters(producer, connect, n
     assert_fresh(connect(), fake, 1)
 
 
+def test_limits_that_make_no_sense_do_not_end_the_process(producer, connect):
+    features = {"Step": ("Integer", 0, (0, 1, 1)), "DigitalShift": ("Integer", 3, (0, 4, "Step"))}
+    fake = FakeCamera(producer, Scene(), trigger=False, features=features | {"Gain": ("Integer", 3, (2, "Step", 1))})
+    assert_fresh(connect(), fake, 1)
+
+
 @pytest.mark.parametrize("kind", ["Category", "Command"])
 def test_a_usual_name_on_another_kind_of_node_is_passed_over(producer, connect, kind):
     others = dict.fromkeys(("Gain", "ExposureTime", "Gamma", "OffsetX", "BlackLevelAuto"), (kind, 0, None))
@@ -122,6 +128,13 @@ def test_an_exposure_beyond_the_cameras_range_is_told(producer, connect, told):
     FakeCamera(producer, Scene(), trigger=False)
     assert connect(exposure_s=3).settings.exposure_s == 1
     assert told == ["the camera cannot expose for 3 s, and exposes for 1 s"]
+
+
+def test_an_endless_exposure_that_cannot_be_changed_is_not_waited_for(producer, connect):
+    fake = FakeCamera(producer, Scene(), features={"ExposureTime": ("Float", 4 * 10**9, (20, 5 * 10**9))})
+    fake.deaf = {"ExposureTime"}
+    with pytest.raises(InputError, match="ExposureTime stays at 4000 s"):
+        connect()
 
 
 @pytest.mark.parametrize(("warm_up_s", "retries"), [(0.03, 0), (0.4, 2)])

@@ -25,8 +25,8 @@ class Exposure:
     def __init__(self, nodes: Nodes, wanted: DeviceTable, warn: Callable[[str], None]) -> None:
         self._nodes, self._unit_s = nodes, 1.0
         self._names = (*_EXPOSURE_US, *_EXPOSURE_OTHER) if wanted.exposure_node is None else (wanted.exposure_node,)
-        usable = (name for name in self._names if self._has_range(name) or self._speeds(name))
-        self._name = next(usable, "")
+        present = [name for name in self._names if nodes.find(name, kinds=NUMBER) is not None or self._speeds(name)]
+        self._name = min(present, key=self._is_dead, default="")
         if wanted.exposure_node is not None and not self._name:
             raise InputError(f"the camera has no number called {wanted.exposure_node}", place="[device] exposure_node")
         if (node := nodes.find(self._name, kinds=NUMBER)) is not None:
@@ -62,9 +62,9 @@ class Exposure:
         node, unit_s = self._nodes.find(self._name), self._unit_s
         if node is None:
             raise genicam_errors()[0](f"{self._name} does not answer")
-        self._fit_frame_rate(seconds)
-        self._nodes.set_nearest(node, seconds / unit_s)
-        self._fit_frame_rate(seconds)  # a shorter exposure allows a higher rate only now
+        for _ in range(2):  # each limits the other, and a shorter exposure allows a higher rate only once it is set
+            self._fit_frame_rate(seconds)
+            self._nodes.set_nearest(node, seconds / unit_s)
         step = node.inc if self._nodes.kind(node) == "Integer" else 0
         return node.value * unit_s, min(max(seconds, node.min * unit_s), node.max * unit_s), step * unit_s
 
@@ -76,10 +76,11 @@ class Exposure:
             with suppress(*genicam_errors()):
                 self._nodes.set_nearest(rate, int(rate_hz) if self._nodes.kind(rate) == "Integer" else rate_hz)
 
-    def _has_range(self, name: str) -> bool:
-        with suppress(AttributeError, *genicam_errors()):
-            return bool(self._nodes.find(name, kinds=NUMBER).max > 0)
-        return False
+    def _is_dead(self, name: str) -> bool:
+        """A description may derive its usual exposure from a time base that the model lacks."""
+        with suppress(*genicam_errors()):
+            return not self._speeds(name) and not self._nodes.find(name).max > 0
+        return True
 
     def _stated_unit_s(self, node: Any) -> float | None:
         with suppress(KeyError, *genicam_errors()):

@@ -89,7 +89,12 @@ class Nodes:
     def write(self, node: Any, value: Value) -> None:
         if self.read(node.node.name) != value:
             self.remember(node.node.name)
-            node.value = value
+            self._set(node, value)
+
+    def _set(self, node: Any, value: Value) -> None:
+        if self.kind(node) == "Integer" and node.inc < 1:  # GenApi would divide by it, and end the process
+            raise self._genapi.AccessException(f"{node.node.name} has a step of {node.inc}")
+        node.value = value
 
     def remember(self, *names: str) -> None:
         for name in names:
@@ -103,4 +108,4 @@ class Nodes:
             name, value = self._history.pop()
             with suppress(AttributeError, *genicam_errors()):
                 if self.read(name) != value:
-                    self.find(name).value = value
+                    self._set(self.find(name), value)

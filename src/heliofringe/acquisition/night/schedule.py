@@ -18,6 +18,20 @@ from heliofringe.formats.plan_toml import Entry
 
 @dataclass(frozen=True)
 class Outcome:
+    """What became of one heliostat in a night.
+
+    Attributes
+    ----------
+    heliostat : str
+        Its id.
+    folder : pathlib.Path
+        The capture that holds its frames, which the members of a group share.
+    finished : bool
+        Whether that capture is complete, and could be measured for this heliostat.
+    note : str
+        Its coverage and uncertainty, or else what went wrong.
+    """
+
     heliostat: str
     folder: Path
     finished: bool
