@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from heliofringe import FluxSettings, InputError, jobs, read_measurement
-from heliofringe.flux.daylight import reflected_light
-from heliofringe.flux.spots import find_patches
+from heliofringe.flux.daylight import NoSpot
+from heliofringe.flux.patches import find_patches
+from heliofringe.flux.photos import Photo, TargetCells
 from heliofringe.formats.toml_text import dump_toml
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.target import Target
@@ -172,13 +173,14 @@ def test_a_spot_is_located_without_a_measurement(cli, tmp_path):
 
 
 @settings(max_examples=30)
-@given(arrays(np.uint8, (6, 6)), st.booleans())
-def test_any_picture_gives_a_spot_or_a_message(tiles, hinted):
-    cells, target = np.kron(tiles, np.ones((5, 5))), Target(*map(np.array, TARGET.values()))
+@given(arrays(np.uint8, (6, 6)), st.none() | arrays(np.uint8, (6, 6)), st.booleans())
+def test_any_picture_gives_a_spot_or_a_reason(tiles, background, hinted):
+    cells, background = (None if each is None else np.kron(each, np.ones((5, 5))) for each in (tiles, background))
+    photo = Photo(name="", target=Target(*map(np.array, TARGET.values())), corners_px=CORNERS)
     try:
-        patches = find_patches("", target, reflected_light(cells, None, 0.3), cells > 250)
+        patches = find_patches(TargetCells(photo, cells, background, cells > 250))
         found = patches.spot(np.zeros(2) if hinted else None, round_spot(0, 0)[::4, ::4])
-    except InputError as error:
+    except NoSpot as error:
         assert error.cause
     else:
-        assert np.all(np.abs(found.centroid_uv_m) < [6, 4])
+        assert np.all(np.abs(found.centroid_uv_m) < [6, 4]) and 0 <= found.centroid_uncertainty_m < np.inf

@@ -9,8 +9,9 @@ from support import SAMPLE, edit, read_columns
 
 from heliofringe import FluxSettings, InputError, jobs
 from heliofringe.flux.comparison import contour_areas, overlay
-from heliofringe.flux.daylight import mend_seams, reflected_light
-from heliofringe.flux.photos import PhotoCamera, TargetView, spot_window
+from heliofringe.flux.photos import Photo, PhotoCamera, TargetView, spot_window
+from heliofringe.flux.reflected import reflected_light
+from heliofringe.flux.seams import mend_seams
 from heliofringe.flux.spots import Spot
 from heliofringe.formats.images import encode_png, read_image
 from heliofringe.formats.spots_toml import read_spots
@@ -39,7 +40,10 @@ def test_the_window_holds_the_spot_down_to_two_percent_and_ignores_specks():
 def test_alignment_finds_a_shift_of_a_fraction_of_a_cell():
     light = blob(3.3, -1.6)
     target = Target(np.zeros(3), np.array([0.0, 1.0, 0.0]), np.array([6.0, 5.0]))
-    laid = overlay(Spot("", target, light, light < 0.8, light >= 0.8, False, 0), np.pad(blob(), 7))
+    photo = Photo(name="", target=target, corners_px=np.zeros((4, 2)))
+    laid = overlay(
+        Spot(photo=photo, light=light, shape=light, scored=light < 0.8, clipped=light >= 0.8), np.pad(blob(), 7)
+    )
     assert laid.shift == pytest.approx([1.6, 3.3], abs=0.01)
     assert laid.predicted[laid.scored].sum() == pytest.approx(1) == laid.measured[laid.scored].sum()
     assert laid.r2 > 0.99999
@@ -57,12 +61,12 @@ def test_rectifying_keeps_the_top_left_at_the_top_left():
 def test_the_background_is_removed_though_the_daylight_changed(photographed):
     background = 40 + 0.1 * X + 0.002 * Y**2
     spot = reflected_light(1.15 * background + 100 * blob(10), background if photographed else None, 0.05)
-    assert spot.light == pytest.approx(100 * blob(10), abs=0.1)
+    assert spot.excess.light == pytest.approx(100 * blob(10), abs=0.1)
 
 
 def test_a_spots_own_dark_stripe_is_no_seam():
     cells = 40 + 100 * blob() * (1 - 0.3 * (np.abs(X) < 1))
-    assert mend_seams(cells, 0.05) == pytest.approx(cells)
+    assert mend_seams([cells], 0.05)[0] == pytest.approx(cells)
 
 
 def test_the_samples_spots_and_their_aim_points_are_recovered(sample_file):
@@ -95,7 +99,7 @@ def test_a_time_zone_other_axes_and_a_jpeg_change_nothing_but_the_warnings(spots
     spots.with_name("1230.jpg").write_bytes(cv2.imencode(".jpg", read_image(usual[1].image))[1].tobytes())
     assert read_spots(spots)[0].taken == usual[0].taken
     noon = jobs.compare(sample_file, spots, settings=QUICK)[1]
-    assert noon.r2 > 0.995 and "JPEG" in noon.warnings[0]
+    assert noon.r2 > 0.995 and "JPEG" in noon.warnings[0] and 'gamma = "srgb"' in noon.warnings[0]
 
 
 def test_a_clipped_photo_is_reported(sample_file, spots):
@@ -109,7 +113,7 @@ def test_a_clipped_photo_is_reported(sample_file, spots):
     [
         ("T09:00:00-07:00", "T09:00:00", r"\[\[spots\]\] 1, taken: .* UTC offset"),
         ("T09:00", "T02:00", r"spots.toml: \[\[spots\]\] 1: .* below the horizon"),
-        ('"0900.png"', '"background.png"', "background.png: no spot stands out"),
+        ("format = 1", 'format = 1\ncorners_image = "lost.png"', "lost.png: no such file"),
         ('"0900.png"', '"absent.png"', "absent.png: no such file"),
         ("taken = 2026-03-20T09:00:00-07:00", "", r"\[\[spots\]\] 1: give `taken` or `sun_direction`"),
         ('"0900.png"', '"0900.png"\ntarget_name = "north"', "none is called 'north'"),

@@ -1,18 +1,21 @@
 """Score a predicted spot against a photographed one."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import least_squares
 
 from heliofringe.arrays import Array
-from heliofringe.errors import InputError
+from heliofringe.flux.daylight import NoSpot
+from heliofringe.flux.patches import Patches
 from heliofringe.flux.prediction import Beam
-from heliofringe.flux.spots import CORE_LEVEL, Patches, Spot, spot_warnings
+from heliofringe.flux.spots import CORE_LEVEL, Spot, spot_warnings
 from heliofringe.geometry.frames import angle_between
 
 CONTOUR_LEVELS = np.linspace(0.1, 0.8, 8)
+SCORES = ("r2", "r2_core", "r2_ideal", "r2_core_ideal", "contour_area_difference_percent")
 _ROUGH_RAYS = 100_000  # enough to find the spot and the aim
 
 
@@ -28,11 +31,12 @@ class Fitted:
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
     """One photo against the measured heliostat and its design, with nothing fitted.
 
-    The maps cover the spot, and sum to one over the cells that are `scored`.
+    The maps cover the spot, and sum to one over the cells that are `scored`. For a photo without a spot they are
+    empty, and every figure is NaN.
     """
 
     spot: Spot
@@ -50,6 +54,12 @@ class Comparison:
     trace_warnings: tuple[str, ...] = ()
     sun_estimated: bool = False
     fitted: Fitted | None = None
+
+    @classmethod
+    def unscored(cls, spot: Spot) -> "Comparison":
+        figures: dict[str, Any] = dict.fromkeys((*SCORES, "pointing_error_mrad", "power_w"), np.nan)
+        maps: dict[str, Any] = dict.fromkeys(("measured", "predicted", "ideal"), spot.light)
+        return cls(spot=spot, pointing_error_uv_m=np.full(2, np.nan), **figures, **maps)
 
     @property
     def image(self) -> str:
@@ -91,6 +101,7 @@ class Overlay:
 def compare_spot(patches: Patches, beam: Beam, near_uv_m: Array | None) -> Comparison:
     rough = replace(beam, settings=replace(beam.settings, rays=_ROUGH_RAYS))
     aim = patches.spot(near_uv_m).centroid_uv_m
+    assert aim is not None
     expected = rough.trace(aim).flux_w_m2
     spot = patches.spot(near_uv_m, expected)
     # A spot's centroid is not its aim point, least of all where the target's edge cuts it.
@@ -98,25 +109,26 @@ def compare_spot(patches: Patches, beam: Beam, near_uv_m: Array | None) -> Compa
     flux = beam.trace(aim)
     ours, ideal = overlay(spot, flux.flux_w_m2), overlay(spot, beam.trace(aim, design=True).flux_w_m2)
     if not ours.predicted.any():
-        raise InputError("no predicted light falls where the photo has its spot")
+        raise NoSpot("no predicted light falls where the photo has its spot")
     aim, target, centre = aim + beam.offset_m(ours.shift), beam.target, beam.measurement.centre_m
     # A clipped photo's contours are levels of what it could show, so the prediction is clipped alike.
     clipped = spot.clipped[spot.window]
     visible = np.where(clipped, np.minimum(ours.predicted, ours.measured), ours.predicted) * (ours.measured != 0)
     return Comparison(
-        spot,
-        ours.r2,
-        ours.r2_core,
-        ideal.r2,
-        ideal.r2_core,
-        100 * float(np.mean(np.abs(contour_areas(visible) / contour_areas(ours.measured) - 1))),
-        aim,
-        1e3 * float(angle_between(target.to_site(aim) - centre, target.centre_m - centre)),
-        beam.power_on_target(flux),
-        ours.measured,
-        ours.predicted,
-        ideal.predicted,
-        flux.warnings,
+        spot=spot,
+        r2=ours.r2,
+        r2_core=ours.r2_core,
+        r2_ideal=ideal.r2,
+        r2_core_ideal=ideal.r2_core,
+        contour_area_difference_percent=100
+        * float(np.mean(np.abs(contour_areas(visible) / contour_areas(ours.measured) - 1))),
+        pointing_error_uv_m=aim,
+        pointing_error_mrad=1e3 * float(angle_between(target.to_site(aim) - centre, target.centre_m - centre)),
+        power_w=beam.power_on_target(flux),
+        measured=ours.measured,
+        predicted=ours.predicted,
+        ideal=ideal.predicted,
+        trace_warnings=flux.warnings,
     )
 
 
@@ -128,7 +140,8 @@ def all_warnings(comparisons: list[Comparison]) -> list[str]:
 
 def by_sun(comparisons: list[Comparison]) -> tuple[list[Comparison], list[Comparison]]:
     """The photos that the result rests on; and, if those have a recorded sun, the ones whose sun is estimated."""
-    recorded, estimated = ([each for each in comparisons if each.sun_estimated == flag] for flag in (False, True))
+    scored = [each for each in comparisons if not each.spot.absence]
+    recorded, estimated = ([each for each in scored if each.sun_estimated == flag] for flag in (False, True))
     return (recorded, estimated) if recorded else (estimated, [])
 
 
@@ -150,9 +163,9 @@ def overlay(spot: Spot, flux: Array) -> Overlay:
     """
     measured, scored = spot.light[spot.window], spot.scored[spot.window]
     if min(measured.shape) < 3:
-        raise InputError("the spot is less than three cells wide; use smaller cells")
-    if not measured[scored].sum() > 0:
-        raise InputError("no spot stands out from the background")
+        raise NoSpot("the spot is less than three cells wide; use smaller cells")
+    if not min(measured[scored].sum(), spot.shape[spot.window][scored].sum()) > 0:
+        raise NoSpot("no spot stands out from the background")
     measured = measured / measured[scored].sum()
     cells = np.mgrid[spot.window] + np.subtract(flux.shape, spot.light.shape)[:, None, None] / 2
     coefficients = ndimage.spline_filter(flux, mode="constant")
@@ -166,7 +179,7 @@ def overlay(spot: Spot, flux: Array) -> Overlay:
         return np.sum(places * weights, axis=(1, 2)) / max(weights.sum(), 1e-300)
 
     start = centroid(cells, measured) - centroid(np.indices(flux.shape), flux)
-    wanted = centroid(cells, measured * scored)
+    wanted = centroid(cells, (spot.shape[spot.window] if spot.is_faint else measured) * scored)
     # Hidden cells make the centroid move faster or slower than the map, so a plain iteration may not settle.
     step = least_squares(
         lambda step: centroid(cells, moved(start + step) * scored) - wanted,

@@ -11,8 +11,11 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.flux.comparison import Comparison, Fitted, by_sun, compare_spot, overlay
+from heliofringe.flux.daylight import NoSpot
+from heliofringe.flux.patches import find_patches
+from heliofringe.flux.photos import TargetCells
 from heliofringe.flux.prediction import Beam, FluxSettings
-from heliofringe.flux.spots import Patches, Spot
+from heliofringe.flux.spots import Spot
 from heliofringe.workers import Workers
 
 Parameter = Literal["gamma", "specularity_mrad", "circumsolar_ratio"]
@@ -31,12 +34,16 @@ _MOST_FITTED = 48  # photos; more add time and no knowledge
 class Exposure:
     """A photo, and the beam that it shows."""
 
-    patches: Callable[[float | None], Patches]  # for a gamma, or for the camera as it is known
+    cells: Callable[[float | None], TargetCells]  # for a gamma, or for the camera as it is known
     beam: Beam
     near_uv_m: Array | None
 
     def compared(self, values: dict[str, float]) -> Comparison:
-        return compare_spot(self.patches(values.get("gamma")), _beam_with(self.beam, values), self.near_uv_m)
+        cells = self.cells(values.get("gamma"))
+        try:
+            return compare_spot(find_patches(cells), _beam_with(self.beam, values), self.near_uv_m)
+        except NoSpot as error:
+            return Comparison.unscored(Spot.absent(cells.photo, error.cause))
 
 
 def check_fit(names: Sequence[str], photos: int) -> None:
@@ -45,13 +52,14 @@ def check_fit(names: Sequence[str], photos: int) -> None:
     if len(names) > 2 or len(set(names)) < len(names):
         raise InputError("takes one or two different parameters", place="fit")
     if names and photos < 2:
-        raise InputError("needs at least two photos: one to fit and one to score", place="fit")
+        raise InputError("needs at least two photos with a spot: one to fit and one to score", place="fit")
 
 
 def with_fit(
     comparisons: list[Comparison], exposures: list[Exposure], names: Sequence[str], workers: Workers
 ) -> list[Comparison]:
     """Every other photo is fitted, from the first; those with an estimated sun only if there are no others."""
+    check_fit(names, sum(map(len, by_sun(comparisons))))
     fitted = by_sun(comparisons)[0][::2][:_MOST_FITTED]
     scores = [_scorer(exposure, each) for exposure, each in zip(exposures, comparisons, strict=True) if each in fitted]
     ladders = [_LADDERS[name][0] for name in names]
@@ -80,7 +88,9 @@ def with_fit(
     )
 
     def rescored(pair: tuple[Exposure, Comparison]) -> Comparison:
-        new, old = pair[0].compared(values), pair[1]
+        if (old := pair[1]).spot.absence:
+            return old
+        new = pair[0].compared(values)
         return replace(old, fitted=Fitted(values, old not in fitted, new.r2, new.r2_core, new.r2_core_ideal, warnings))
 
     pairs = zip(exposures, comparisons, strict=True)
@@ -98,13 +108,15 @@ def _scorer(exposure: Exposure, unfitted: Comparison) -> Callable[[dict[str, flo
     @cache
     def spot(gamma: float | None) -> Spot:
         return (
-            unfitted.spot if gamma is None else exposure.patches(gamma).spot(exposure.near_uv_m, flux(rough.settings))
+            unfitted.spot
+            if gamma is None
+            else find_patches(exposure.cells(gamma)).spot(exposure.near_uv_m, flux(rough.settings))
         )
 
     def score(values: dict[str, float]) -> float:
         try:
             return overlay(spot(values.get("gamma")), flux(_beam_with(rough, values).settings)).r2_core
-        except InputError:  # at this gamma the spot is lost
+        except NoSpot:  # at this gamma the spot is lost
             return -np.inf
 
     return score

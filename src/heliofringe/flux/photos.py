@@ -1,6 +1,7 @@
 """From a photo to the light on the target, on the flux map's cells."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 import cv2
@@ -12,6 +13,7 @@ from heliofringe.errors import InputError
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.grids import block_mean
 from heliofringe.geometry.homography import apply_homography, fit_homography
+from heliofringe.geometry.target import Target
 
 EDGE_LEVEL = 0.02  # of the peak: the spot ends here
 _RIM_PX = 2.5  # blur mixes the target's edge with what lies beyond
@@ -28,7 +30,7 @@ class PhotoCamera:
     distortion: Array | None = None
     bit_depth: int | None = None
     saturation_counts: float | None = None
-    gamma: float | Literal["srgb"] = 1.0  # light is counts to this power
+    gamma: float | Literal["srgb"] | None = None  # light is counts to this power; None leaves it to the photo
     response: Array | None = None  # (2, n) counts and the light that they stand for, in place of gamma
     size_px: Array | None = None  # (2,) of the photos on which the lens was calibrated
 
@@ -45,7 +47,7 @@ class PhotoCamera:
         if self.gamma == "srgb":
             level = np.maximum(counts / min(full_scale, 65535), 0)
             return np.where(level <= 0.04045, level / 12.92, ((level + 0.055) / 1.055) ** 2.4)
-        return counts if self.gamma == 1 else np.maximum(counts, 0) ** self.gamma
+        return counts if self.gamma is None or self.gamma == 1 else np.maximum(counts, 0) ** self.gamma
 
     def lens(self, rows: int, columns: int) -> Lens | None:
         if self.focal_px is None or self.distortion is None:
@@ -56,6 +58,41 @@ class PhotoCamera:
             )
         middle = (np.array([columns, rows]) - 1) / 2
         return Lens(self.focal_px, middle if self.principal_px is None else self.principal_px, self.distortion)
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """A small copy of the target and its surroundings, as a viewer shows them."""
+
+    jpeg: bytes
+    corners_px: Array  # (4, 2) those used
+    given_px: Array  # (4, 2) those of the description
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Photo:
+    """How one photo was read."""
+
+    name: str
+    target: Target
+    corners_px: Array  # (4, 2) those used, in the same view as those given
+    drift_px: float | None = None  # of the corner that moved most; None where the target was not followed
+    corner_uncertainty_m: float = 0.0
+    taken: datetime | None = None
+    taken_from: Literal["description", "photo"] | None = None
+    gamma: float | Literal["srgb"] | None = 1.0  # None with a response table
+    remarks: tuple[str, ...] = ()
+    preview: Preview | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TargetCells:
+    """A photo and its background as light on the target's cells (rows, columns), NaN where they do not show."""
+
+    photo: Photo
+    light: Array
+    background: Array | None
+    clipped: Array
 
 
 class TargetView:

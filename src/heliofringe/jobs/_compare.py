@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -10,12 +11,12 @@ from heliofringe.flux.comparison import Comparison
 from heliofringe.flux.fitting import Exposure, Parameter, check_fit, with_fit
 from heliofringe.flux.prediction import Beam, FluxSettings
 from heliofringe.formats.files import make_folder
+from heliofringe.formats.spot_photos import PhotoReader
 from heliofringe.formats.spot_summaries import comparison_summary
 from heliofringe.formats.spots_toml import SpotPhoto, read_spots
 from heliofringe.formats.summaries import identity
 from heliofringe.jobs._common import AnyPath, as_measurement, working, write_findings
 from heliofringe.jobs._conditions import sun_for
-from heliofringe.jobs._locate import read_patches
 from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.workers import Progress, Workers
 
@@ -33,12 +34,42 @@ def compare(
 ) -> list[Comparison]:
     """Score the measured heliostat, and its design, against each photo in a spots.toml.
 
-    `fit` names one or two parameters to fit to every other photo; each result's `fitted` then has its scores with them.
-    With `out`, writes summary.json and report.html there.
+    Each photo is read as `locate` reads it. The heliostat is traced under the photo's sun, and both maps are scaled
+    to the same power and laid centroid on centroid.
+
+    Parameters
+    ----------
+    measurement : Measurement or path
+        The heliostat, or its measurement.h5. The design is the one that it describes.
+    spots : path
+        The spots.toml. A photo with neither `taken` nor `sun_direction` there must carry its own time.
+    out : path, optional
+        The folder for summary.json and report.html. Without it nothing is written.
+    settings : FluxSettings, optional
+        The sun's shape, the number of rays, and the cells' size in metres.
+    fit : sequence of str
+        One or two of "gamma", "specularity_mrad" and "circumsolar_ratio", to fit to every other photo.
+        Each result's `fitted` then has its scores with them.
+    report : bool
+        Whether to write report.html.
+    threads : int, optional
+        The most threads to use; by default, one for each core.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+
+    Returns
+    -------
+    list of Comparison
+        One for each photo, in the file's order. The figures of a photo without a spot are NaN.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, a photo has no sun, or its corners lie outside it.
     """
     settings = settings or FluxSettings()
     measurement, _ = as_measurement(measurement)
-    photos = read_spots(Path(spots))
+    photos = read_spots(Path(spots), measurement.site)
     if out is not None:
         make_folder(Path(out))
     with working(threads, progress) as workers:
@@ -77,10 +108,10 @@ def compare_photos(
     fit: Sequence[Parameter] = (),
 ) -> list[Comparison]:
     check_fit(fit, len(photos))
-    exposures = []
+    reader, exposures = PhotoReader(photos), []
     for number, photo in enumerate(photos, start=1):
         with blame(path, f"[[spots]] {number}"):
-            exposures.append(_exposure(measurement, photo, settings, workers))
+            exposures.append(_exposure(measurement, reader, photo, settings, workers))
 
     def compared(index: int) -> Comparison:
         with blame(path, f"[[spots]] {index + 1}"):
@@ -92,11 +123,24 @@ def compare_photos(
         return with_fit(comparisons, exposures, fit, workers) if fit else comparisons
 
 
-def _exposure(measurement: Measurement, photo: SpotPhoto, settings: FluxSettings, workers: Workers) -> Exposure:
-    if photo.taken is None and photo.sun_direction is None:
-        raise InputError("give `taken` or `sun_direction`")
+def _exposure(
+    measurement: Measurement, reader: PhotoReader, photo: SpotPhoto, settings: FluxSettings, workers: Workers
+) -> Exposure:
+    taken = None if photo.sun_direction is not None else _time(reader, photo)
     target = photo.target or measurement.target
     if isinstance(target, str):
         target = named_target(measurement.targets, target)
-    beam = Beam(measurement, target, sun_for(measurement, photo.taken, photo.sun_direction), settings, workers)
-    return Exposure(partial(read_patches, photo, target, settings.cell_m), beam, photo.near_uv_m)
+    beam = Beam(measurement, target, sun_for(measurement, taken, photo.sun_direction), settings, workers)
+    return Exposure(partial(reader.cells, photo, target, settings.cell_m), beam, photo.near_uv_m)
+
+
+def _time(reader: PhotoReader, photo: SpotPhoto) -> datetime:
+    taken, _ = reader.taken(photo)
+    if taken is None:
+        raise InputError(f"give `taken` or `sun_direction`, since {photo.name} does not say when it was taken")
+    if taken.utcoffset() is None:
+        raise InputError(
+            f"{photo.name} was taken at {taken:%Y-%m-%d %H:%M} by a clock of unknown zone; give that clock's "
+            '`time_zone` at the top, such as "Europe/Berlin", or give `taken`'
+        )
+    return taken

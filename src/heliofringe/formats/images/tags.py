@@ -91,7 +91,7 @@ def _exif_gamma(tags: dict[str, Any]) -> Gamma | None:
 
 
 def _profile_gamma(profile: bytes) -> Gamma | None:
-    """From the green or grey tone curve of an ICC profile (ICC.1, sections 10.6 and 10.18)."""
+    """From the green or grey tone curve of an ICC profile."""
     with suppress(struct.error, TypeError, ValueError, ArithmeticError):
         for entry in range(min(int.from_bytes(profile[128:132]), 100)):
             name, start = struct.unpack_from(">4sI", profile, 132 + 12 * entry)
