@@ -1,7 +1,7 @@
 import numba
+from heliofringe.tracing.kernels import compiling
 
 from heliofringe.cli.terminal import progress_bars
-from heliofringe.tracing.kernels import compiling
 from heliofringe.workers import COMPILING, Workers
 
 

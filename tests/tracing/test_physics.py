@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
+from heliofringe.tracing.kernels.direct import loop
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import SAMPLE
@@ -15,7 +16,6 @@ from heliofringe.geometry.frames import direction_from_deg, upright_frame
 from heliofringe.jobs._scenes import open_scene
 from heliofringe.tracing import sunshape
 from heliofringe.tracing.apertures import Rectangle
-from heliofringe.tracing.kernels.direct import loop
 from heliofringe.tracing.map_frame import map_frame
 from heliofringe.tracing.optics import Face, Optics
 from heliofringe.tracing.scene import Element, Scene, Stage, Sun

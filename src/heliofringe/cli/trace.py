@@ -22,7 +22,7 @@ def trace(
             min=1,
             max=10**13,
             help="Rays that strike the first stage.",
-            show_default="ten million; fewer in each step of a sweep or series",
+            show_default="ten million, or more for a faint receiver; fewer in each step of a sweep or series",
         ),
     ] = None,
     seed: options.Seed = 0,
@@ -40,6 +40,17 @@ def trace(
         str | None, Option(metavar="KEY=VALUES", help="Sweep a number over A,B,C or START:STOP:COUNT.")
     ] = None,
     save_rays: Annotated[int, Option(help="Write the paths of this many rays to rays.csv.")] = 0,
+    receiver: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="An element or stage that receives, by name, or by number as 3, 1-4 or STAGE.ELEMENT; may be repeated.",
+            show_default="the last stage's elements whose lit side is no mirror",
+        ),
+    ] = None,
+    absorptivity: Annotated[
+        float | None, Option(help="Share of the light that the receiver absorbs.", show_default="the scene's")
+    ] = None,
     report: options.Report = True,
     threads: options.Threads = None,
 ) -> None:
@@ -60,6 +71,8 @@ def trace(
             sweep=None if sweep is None else _assignment(sweep, "--sweep"),
             save_rays=save_rays,
             report=report,
+            receiver=receiver,
+            absorptivity=absorptivity,
             threads=threads,
             progress=progress,
         )

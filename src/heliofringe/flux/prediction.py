@@ -43,6 +43,8 @@ class FluxSettings:
                 raise InputError(f"must be from 0 to {most}, not {value}", place=name)
         if self.sun != "buie" and self.circumsolar_ratio != FluxSettings.circumsolar_ratio:
             raise InputError(f"needs the buie sun, and the sun is {self.sun}", place="circumsolar_ratio")
+        if self.sampling not in ("mean", "point"):
+            raise InputError(f'must be "mean" or "point", not {self.sampling!r}', place="sampling")
         sun_shape(self)
 
 

@@ -1,12 +1,13 @@
 """The `flux` job."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 
 from heliofringe.errors import blame
-from heliofringe.flux.maps import FluxMap, trace_flux
+from heliofringe.flux.mapping import Mapper
+from heliofringe.flux.maps import FluxMap
 from heliofringe.flux.prediction import FluxSettings, heliostat_scene
 from heliofringe.formats.files import make_folder
 from heliofringe.formats.flux_files import write_flux_files
@@ -33,11 +34,42 @@ def flux(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> FluxMap:
-    """Trace the measured heliostat while it tracks the sun, given by `time` or `sun_direction` (east, north, up).
+    """Trace the spot that a measured heliostat throws while it tracks the sun.
 
-    `target` names one of the measurement's `targets`, in place of the usual one.
-    With `out`, writes flux.tif, profiles.csv, intercept.csv, summary.json and report.html there. The
-    summary then also has the intercept of a circle and a square of `receiver_width_m`, if that is given.
+    Parameters
+    ----------
+    measurement : Measurement or path
+        The heliostat, or its measurement.h5.
+    out : path, optional
+        The folder for the flux files, summary.json and report.html.
+    time : datetime or str, optional
+        With its UTC offset. It places the sun, unless `sun_direction` does.
+    sun_direction : (float, float, float), optional
+        East, north and up, towards the sun.
+    target : str, optional
+        The name of one of the measurement's `targets`, in place of the usual one.
+    aim_uv_m : (float, float)
+        The aim point, in metres right of and above the target's centre.
+    receiver_width_m : float, optional
+        The summary then has the intercepts of a circle and a square this wide, in metres.
+    settings : FluxSettings, optional
+        The rays, the sun, the mirror's optics and the map's cells.
+    report : bool
+        Whether to write report.html.
+    threads : int, optional
+        The most to use; by default one for each core.
+    progress : callable, optional
+        Called with a stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    FluxMap
+        The flux on the target in W/m², with its power and losses in W.
+
+    Raises
+    ------
+    InputError
+        If the measurement or an argument cannot be used, the sun is down, or the heliostat is behind the target.
     """
     settings = settings or FluxSettings()
     measurement, source = as_measurement(measurement)
@@ -50,7 +82,12 @@ def flux(
         make_folder(Path(out))
     with working(threads, progress) as workers:
         scene = heliostat_scene(measurement, receiver, sun, aim, settings)
-        result = trace_flux(scene, settings.cell_m, settings.rays, settings.seed, workers)
+        own_cells = settings.cell_m != FluxSettings.cell_m
+        result = Mapper(scene, settings.cell_m, workers).resolved_flux(
+            settings.rays, settings.seed, own_cells=own_cells
+        )
+    if settings.spfs is None and settings.sampling != FluxSettings.sampling:
+        result = replace(result, warnings=(*result.warnings, "`sampling` has no effect without `spfs` (--spfs)."))
     if out is None:
         return result
 

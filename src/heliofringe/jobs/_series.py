@@ -1,14 +1,19 @@
 """The `series` job."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.errors import InputError
+from heliofringe.errors import InputError, blame
+from heliofringe.flux.maps import trace_flux
 from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.geometry.sun import daylight_steps, solar_time_direction
 from heliofringe.jobs._common import working
-from heliofringe.jobs._scenes import Changes, SceneSource, open_scene
-from heliofringe.workers import Progress
+from heliofringe.jobs._scenes import Changes, Names, SceneSource, open_scene
+from heliofringe.tracing.sources import NoSunlightError
+from heliofringe.tracing.tracer import prepare
+from heliofringe.workers import Progress, Workers
 
 _COLUMNS = (
     "day",
@@ -29,12 +34,43 @@ def series(
     rays: int = 200_000,
     seed: int = 0,
     changes: Changes = None,
+    receiver: Names = None,
+    absorptivity: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Array]:
-    """Trace the scene through the day or year of its [series]. Returns the columns of series.csv.
+    """Trace a scene through the day or year of its [series].
 
-    Each row stands for its `hours` of the period, so the sum of `energy_kwh` is the period's energy.
+    Parameters
+    ----------
+    scene : path or dict
+        A .toml scene, or a dictionary with a scene's tables.
+    rays : int
+        At least this many strike the first stage, at each step.
+    seed : int
+        The same seed gives the same bits on any number of threads.
+    changes : dict, optional
+        Numbers of the scene to set first, by key, each in its key's own unit.
+    receiver : str or list of str, optional
+        The elements that receive: names of elements or stages, or numbers such as "3", "1-4" or "2.3" (stage and
+        element). By default the marked ones, or those of the last stage whose lit side is no mirror.
+    absorptivity : float, optional
+        The share, above 0 and up to 1, that the receiver absorbs in place of its own; it scatters the rest.
+    threads : int, optional
+        The most to use; by default one for each core.
+    progress : callable, optional
+        Called with a stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    dict of arrays
+        The columns of series.csv, each named with its unit. A row stands for its `hours` of the period, so the sum of
+        `energy_kwh` is the energy that the receiver absorbs in the period.
+
+    Raises
+    ------
+    InputError
+        If the scene cannot be used, or has no [series].
     """
     opened = open_scene(scene, changes)
     document = opened.document
@@ -50,14 +86,17 @@ def series(
         for hour, span in daylight_steps(latitude, day, table.step_minutes / 60)
     ]
     with working(threads, progress) as workers:
+        prepare(workers)
 
         def row(number: int) -> list[float]:
             day, hour, hours = steps[number]
             direction = solar_time_direction(latitude, day, hour)
-            now = open_scene(scene, changes, direction)
-            # Each step has its own seed, so that their errors add as independent ones.
-            flux = now.trace_if_lit((1, 1), rays, seed * len(steps) + number, workers)
-            power, stderr = (flux.power_w, flux.power_stderr_w) if flux else (0.0, 0.0)
+            now = open_scene(scene, changes, direction, receiver=receiver, absorptivity=absorptivity)
+            power = stderr = 0.0
+            with suppress(NoSunlightError), blame(now.path):
+                # Each step has its own seed, so that their errors add as independent ones.
+                flux = trace_flux(now.scene, (1, 1), rays, seed * len(steps) + number, Workers(workers.threads))
+                power, stderr = flux.power_w, flux.power_stderr_w
             sky = [*azimuth_elevation_deg(direction), now.scene.sun.irradiance_w_m2]
             return [day, hour, *sky, power, hours, power * hours / 1e3, stderr * hours / 1e3]
 

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from heliofringe.arrays import Array
 from heliofringe.geometry.outline import Outline
+
+_ON_EDGE = 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,18 @@ class Rectangle:
     def bounds(self) -> Array:
         """Lowest and highest (x, y)."""
         return np.array([[-0.5], [0.5]]) * [self.width, self.height] + [self.centre_x, 0.0]
+
+    @property
+    def corners(self) -> tuple[tuple[float, float], ...]:
+        (left, bottom), (right, top) = self.bounds.tolist()
+        return (left, bottom), (right, bottom), (right, top), (left, top)
+
+    @property
+    def is_convex(self) -> bool:
+        return True
+
+    def contains(self, x: Array, y: Array) -> Array:
+        return (np.abs(x - self.centre_x) <= self.width * _ON_EDGE / 2) & (np.abs(y) <= self.height * _ON_EDGE / 2)
 
 
 @dataclass(frozen=True)
@@ -43,6 +58,14 @@ class Sector:
         top = self.outer_radius * np.sin(min(half, np.pi / 2))
         return np.array([[left, -top], [self.outer_radius, top]])
 
+    @property
+    def is_convex(self) -> bool:
+        return self.inner_radius == 0 and not np.pi < self.opening < 2 * np.pi
+
+    def contains(self, x: Array, y: Array) -> Array:
+        radii, within = np.hypot(x, y), np.abs(np.arctan2(y, x)) <= self.opening * _ON_EDGE / 2
+        return (radii >= self.inner_radius) & (radii <= self.outer_radius * _ON_EDGE) & within
+
 
 @dataclass(frozen=True)
 class Polygon:
@@ -58,6 +81,13 @@ class Polygon:
     @property
     def bounds(self) -> Array:
         return np.array([np.min(self.corners, axis=0), np.max(self.corners, axis=0)])
+
+    @property
+    def is_convex(self) -> bool:
+        return bool(shapely.Polygon(self.corners).convex_hull.area < self.area * _ON_EDGE)
+
+    def contains(self, x: Array, y: Array) -> Array:
+        return shapely.contains_xy(shapely.Polygon(self.corners), x, y)
 
 
 Aperture = Rectangle | Sector | Polygon

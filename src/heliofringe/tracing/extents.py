@@ -7,13 +7,19 @@ from heliofringe.tracing.apertures import Aperture, Sector
 from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, Surface, Torus
 
 UPRIGHT = 1e9  # the steepness of a surface that is no shallow graph of (x, y)
+_BOX_CORNERS = np.indices((2, 2, 2)).reshape(3, 8).T.astype(bool)
+
+
+def box_corners(boxes: Array) -> Array:
+    """(..., 8, 3) from lowest and highest (..., 2, 3)."""
+    return np.where(_BOX_CORNERS, boxes[..., 1:, :], boxes[..., :1, :])
 
 
 def extent(surface: Surface, aperture: Aperture) -> tuple[Array, float]:
     """Lowest and highest (x, y, z), and the largest |∇z|."""
     match surface:
         case Quadric(closed=True):
-            heights, steepness = (0.0, 2 / surface.c), UPRIGHT
+            heights, steepness = (0.0, (1 - np.cos(surface.arc / 2)) / surface.c), UPRIGHT
         case Quadric():
             heights, steepness = _quadric_extent(surface, aperture)
         case Torus():
@@ -40,5 +46,9 @@ def _quadric_extent(surface: Quadric, aperture: Aperture) -> tuple[tuple[float, 
     q = np.sort(weights * reach**2, axis=0).sum(axis=1)
     roots = np.sqrt(np.maximum(surface.d**2 - surface.c * q, 0))
     heights = (surface.d - roots) / surface.c if abs(surface.c * q).max() > 1e-3 else q / (surface.d + roots + 1e-300)
+    if surface.c * surface.a > 0:  # an ellipsoid ends at its equator
+        heights = np.clip(heights, *sorted([0.0, surface.d / surface.c]))
+    if surface.d == 0:
+        return (heights.min(), heights.max()), 1 / np.sqrt(-surface.c)
     steepness = np.linalg.norm(weights * reach[1]) / roots.min() if roots.min() > 0 else UPRIGHT
     return (heights.min(), heights.max()), steepness

@@ -11,11 +11,7 @@ from heliofringe.errors import InputError
 from heliofringe.geometry.frames import shortest_rotation
 from heliofringe.geometry.heliostat import Heliostat, on_axis_normals
 from heliofringe.geometry.mount import Mount
-from heliofringe.geometry.outline import Outline, rectangle
-from heliofringe.tracing.apertures import from_outline
-from heliofringe.tracing.optics import Optics
 from heliofringe.tracing.scene import Copies, Element
-from heliofringe.tracing.surfaces import Quadric
 
 MOST_FACETS = 4_000_000
 _PAIRS_AT_ONCE = 2048
@@ -24,11 +20,6 @@ _PAIRS_AT_ONCE = 2048
 def check_facet_count(count: int) -> None:
     if count > MOST_FACETS:
         raise InputError(f"the field has {count:,} facets, and the limit is {MOST_FACETS:,}")
-
-
-def plain_facet(outline: Outline | Array, curvature: float, optics: Optics) -> Element:
-    aperture = from_outline(outline if isinstance(outline, Outline) else rectangle(outline))
-    return Element(np.zeros(3), np.eye(3), aperture, Quadric(curvature, curvature), optics)
 
 
 def range_canting(design: Heliostat, ranges_m: Array) -> Array:

@@ -3,9 +3,7 @@
 import numpy as np
 
 from heliofringe.arrays import Array
-
-# Depth first: a node's first child follows it, and `skip` leads past all that it holds.
-NODE = np.dtype([("low", "f8", 3), ("high", "f8", 3), ("element", "i4"), ("skip", "i4")], align=True)
+from heliofringe.tracing.kernel.records import NODE
 
 
 def build_hierarchy(boxes: Array, elements: Array, first: int) -> Array:
@@ -21,9 +19,10 @@ def build_hierarchy(boxes: Array, elements: Array, first: int) -> Array:
             np.maximum.reduceat(high, starts),
         )
         nodes["element"][places] = np.where(counts == 1, elements[starts], -1)
-        nodes["skip"][places] = first + places + 2 * counts - 1
+        nodes["second"][places] = first + places + 2 * (counts // 2)
         spans = nodes["high"][places] - nodes["low"][places]
-        axes = spans.argmax(axis=1)[runs]
+        nodes["axis"][places] = spans.argmax(axis=1)
+        axes = nodes["axis"][places][runs]
         along = ((low + high) / 2 - nodes["low"][places][runs])[np.arange(len(runs)), axes]
         order = np.argsort(runs + 0.99 * along / spans.max(axis=1)[runs])
         elements, places, counts = elements[order][counts[runs] > 1], places[counts > 1], counts[counts > 1]

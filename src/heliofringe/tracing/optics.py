@@ -37,5 +37,16 @@ class Optics:
         """The share of the light on one of the faces that is not absorbed."""
         return face.transmissivity if self.refracts else face.reflectivity
 
+    def most_passed(self, face: Face) -> float:
+        """That share at the best angle."""
+        share = self.passes(face)
+        return max(share.values) if isinstance(share, AngleTable) else share
+
 
 ABSORBER = Optics()
+
+
+def absorber(absorptivity: float, *, one_sided: bool = False) -> Optics:
+    """What it does not absorb, it reflects diffusely."""
+    face = Face(1 - absorptivity, distribution="diffuse") if absorptivity < 1 else Face()
+    return Optics(face, Face() if one_sided else face)

@@ -9,9 +9,17 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.geometry.target import Target
 from heliofringe.tracing.apertures import Aperture, Rectangle
-from heliofringe.tracing.optics import ABSORBER, AngleTable, Optics
+from heliofringe.tracing.optics import ABSORBER, Optics
 from heliofringe.tracing.sunshape import SunShape, pillbox
 from heliofringe.tracing.surfaces import FLAT, Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Lamp:
+    """A point source."""
+
+    position_m: Array  # (3,) scene frame
+    range_m: float  # at which it gives the stated irradiance
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +27,7 @@ class Sun:
     direction: Array  # (3,) unit, towards the sun
     shape: SunShape = field(default_factory=pillbox)
     irradiance_w_m2: float = 1000.0  # direct normal
+    lamp: Lamp | None = None  # if there is one, the light comes from it, and `shape` blurs its rays
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +41,9 @@ class Element:
     optics: Optics = ABSORBER
     receives: bool = False  # what it absorbs is the result; in a virtual stage, what crosses it
     sunlit: bool = True  # False lets direct sunlight through it, in the first stage
+    one_sided: bool = False  # a receiver whose back only blocks
+    name: str = ""
+    number: int = 0  # in its file's stage, where that differs from its place because others are disabled
 
     def placed(self, origin: Array, frame: Array) -> "Element":
         """The element moved from a local frame into its parent."""
@@ -75,7 +87,7 @@ class Copies(Sequence[Element]):
         return Copies(tuple(self.originals[each] for each in used), numbers, self.origins[index], self.frames[index])
 
 
-def flags(elements: Sequence[Element], name: Literal["receives", "sunlit"]) -> Array:
+def flags(elements: Sequence[Element], name: Literal["receives", "sunlit", "one_sided"]) -> Array:
     """(element,) that flag of each."""
     if isinstance(elements, Copies):
         return flags(elements.originals, name)[elements.numbers]
@@ -113,24 +125,28 @@ class Scene:
     def receivers(self) -> list[Element]:
         return [element for stage in self.stages for element in stage.receivers]
 
+    @property
+    def labelled_receivers(self) -> list[tuple[str, Element]]:
+        """Each with its stage's number and its own, as "2.1"."""
+        return [
+            (f"{number}.{stage.elements[index].number or index + 1}", stage.elements[index])
+            for number, stage in enumerate(self.stages, start=1)
+            for index in np.flatnonzero(flags(stage.elements, "receives")).tolist()
+        ]
+
 
 def target_stage(target: Target) -> Stage:
-    element = Element(target.centre_m, target.frame, Rectangle(*target.size_m.tolist()), receives=True)
+    element = Element(target.centre_m, target.frame, Rectangle(*target.size_m.tolist()), receives=True, one_sided=True)
     return Stage((element,), name="target")
 
 
-def with_default_receivers(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
-    """Unless some element is marked, the last stage receives: its absorbers if it has any, else all of it."""
-    if any(stage.receivers for stage in stages):
-        return stages
+def point_source(sun: Sun, position_m: Array, first: Stage, power_w: float | None = None) -> Sun:
+    """The light comes from a point, evenly in all directions.
 
-    def absorbs(optics: Optics) -> bool:
-        shares = (optics.passes(face) for face in (optics.front, optics.back))
-        return all((max(share.values) if isinstance(share, AngleTable) else share) < 0.5 for share in shares)
-
-    last = stages[-1]
-    chosen = [absorbs(element.optics) and not last.virtual for element in last.elements]
-    elements = (
-        replace(element, receives=own or not any(chosen)) for element, own in zip(last.elements, chosen, strict=True)
-    )
-    return (*stages[:-1], replace(last, elements=tuple(elements)))
+    Without `power_w`, the sun's irradiance holds at the RMS distance of the first stage's elements.
+    """
+    offsets = position_m - Copies.of(first.elements).origins
+    range_m, middle = float(np.sqrt(np.mean(np.sum(offsets**2, axis=1)))) or 1.0, offsets.mean(axis=0)
+    irradiance = sun.irradiance_w_m2 if power_w is None else power_w / (4 * np.pi * range_m**2)
+    direction = middle / np.linalg.norm(middle) if middle.any() else np.array([0.0, 0.0, 1.0])
+    return Sun(direction, sun.shape, irradiance, Lamp(position_m, range_m))

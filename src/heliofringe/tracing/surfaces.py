@@ -1,10 +1,11 @@
 """Shapes of optical surfaces, each in its element's frame. The front faces +z; a tube's is its inside."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.ndimage import distance_transform_edt
 
 from heliofringe.arrays import Array
@@ -25,6 +26,13 @@ class Quadric:
     c: float = 0.0
     d: float = 1.0
     closed: bool = False
+    arc: float = 2 * np.pi  # of a closed one: the part of the tube about the origin that is there
+
+    def at(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The height of the sheet through the origin, and its slope's size."""
+        q = self.a * x * x + self.b * y * y
+        root = np.sqrt(np.maximum(self.d**2 - self.c * q, 1e-30))
+        return q / (self.d + root), np.hypot(self.a * x, self.b * y) / root
 
 
 def conic(curvature: float, kappa: float, *, trough: bool = False) -> Quadric:
@@ -36,9 +44,9 @@ def cone(half_angle: float) -> Quadric:
     return Quadric(1.0, 1.0, -(float(np.tan(half_angle)) ** 2), 0.0)
 
 
-def cylinder(radius: float) -> Quadric:
+def cylinder(radius: float, arc: float = 2 * np.pi) -> Quadric:
     """Its axis runs along y through (0, 0, radius)."""
-    return Quadric(1 / radius, 0.0, 1 / radius, closed=True)
+    return Quadric(1 / radius, 0.0, 1 / radius, closed=True, arc=arc)
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,11 @@ class Profile:
     slopes: Array
     source: SurfaceFile | None = None
 
+    def at(self, places: Array) -> tuple[Array, Array]:
+        """Heights and slopes."""
+        own = np.linspace(self.start, self.end, len(self.z_m))
+        return np.interp(places, own, self.z_m), np.interp(places, own, self.slopes)
+
 
 @dataclass(frozen=True, eq=False)
 class GridSurface:
@@ -107,6 +120,30 @@ def profile_places(aperture: Aperture, along: str) -> Array:
         return np.linspace(aperture.inner_radius, aperture.outer_radius, _PROFILE_NODES)
     reach = np.abs([low, high]).max(axis=0)
     return np.linspace(0, reach[0] if along == "|x|" else np.linalg.norm(reach), _PROFILE_NODES)
+
+
+def asphere(curvatures: tuple[float, float], kappa: float, terms: Sequence[float], aperture: Aperture) -> Surface:
+    """A conic with `terms` of r², r⁴ and so on added: the general surface of Spencer and Murty, JOSA 52 (1962) 672.
+
+    Without a curvature along y it is a trough, and r is |x|.
+    """
+    (along_x, along_y), added = curvatures, Polynomial([0.0, *terms])
+    is_trough = along_y == 0 and along_x != 0
+    if not any(terms) and (kappa == 0 or along_y in (0, along_x)):
+        return Quadric(along_x, along_y, kappa * along_x)
+    if is_trough or along_x == along_y:
+        places = profile_places(aperture, "|x|" if is_trough else "r")
+        if kappa * (along_x * places[-1]) ** 2 >= 1:
+            raise InputError("the aperture is wider than the conic")
+        z, slopes = Quadric(along_x, along_x, kappa * along_x).at(places, 0 * places)
+        z, slopes = z + added(places**2), np.sign(along_x) * slopes + 2 * places * added.deriv()(places**2)
+        return Profile("|x|" if is_trough else "r", places[0], places[-1], z, slopes)
+
+    def height(x: Array, y: Array) -> Array:
+        root = np.sqrt(1 - kappa * ((along_x * x) ** 2 + (along_y * y) ** 2))
+        return (along_x * x * x + along_y * y * y) / (1 + root) + added(x * x + y * y)
+
+    return from_function(height, aperture)
 
 
 def from_function(height: Callable[[Array, Array], Array], aperture: Aperture) -> GridSurface:

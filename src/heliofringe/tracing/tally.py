@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from heliofringe.arrays import Array
+import numpy as np
 
-# Entries of the kernels' sums. The first two count rays; STRAYED ones are those that the one-bounce kernel cannot
-# follow. The others are powers, and the last six are moments of the received power.
-STRUCK, STRAYED, INCIDENT, DIRECT, SHADED, ABSORBED, BLOCKED, ATTENUATED, TRAPPED, RECEIVED = range(10)
-SUM_U, SUM_V, SUM_UU, SUM_VV, SUM_X, SUM_Z, SUMS = range(10, 17)
+from heliofringe.arrays import Array
+from heliofringe.tracing.charts import Chart
+
+LIT_FROM_BEHIND = "Light reaches the back of the receiver, and counts as blocking; check which way the receiver faces."
 
 
 @dataclass(frozen=True)
 class Losses:
-    """Where the sunlight on the mirrors' area goes, in watts. With the received power they add up to it."""
+    """Where the sunlight on the mirrors' area goes, in watts. With the absorbed power they add up to it."""
 
     cosine: float
     shading: float
@@ -20,19 +20,52 @@ class Losses:
     blocking: float
     attenuation: float
     spillage: float
+    reflection: float  # leaves the receiver again, and escapes
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Even cells on a rectangle of a chart, with row 0 at the top."""
+
+    middle_m: Array  # (2,)
+    size_m: Array  # (2,)
+    shape: tuple[int, int]  # rows and columns
+
+    @classmethod
+    def whole(cls, chart: Chart, shape: tuple[int, int]) -> "Window":
+        return cls(np.zeros(2), chart.size_m, shape)
+
+    @property
+    def cell_m(self) -> Array:
+        return self.size_m / self.shape[::-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Catch:
+    """What falls on one element. Centroids and widths come from the rays, not the cells, and are NaN in the dark."""
+
+    chart: Chart
+    windows: tuple[Window, ...]  # the first covers the whole chart
+    cell_power_w: tuple[Array, ...]  # incident, for each window
+    incident_w: float
+    back_w: float  # of that, on its back
+    power_w: float  # absorbed
+    power_stderr_w: float
+    ray_w: float  # the power of equal rays that would be as noisy
+    centroid_m: Array  # (3,) scene frame
+    centroid_uv_m: Array
+    rms_width_uv_m: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    cell_power_w: Array  # (rows, columns) on the receiver, row 0 at the top
+    catches: tuple[Catch, ...]
     power_w: float
     power_stderr_w: float
-    centroid_m: Array  # (3,) scene frame; this and the next two come from the rays, not the cells
-    centroid_uv_m: Array
-    rms_width_uv_m: Array
     losses_w: Losses
     rays: int
-    setup_seconds: float  # packing the scene and finding neighbours; neither time includes compiling
+    hits_per_ray: float
+    setup_seconds: float  # packing the scene, and trials; neither time includes compiling
     seconds: float
     warnings: tuple[str, ...]
-    budgets_w: Array  # (bundle, 7) the losses in their order, then the received power, of each bundle of mirrors
+    budgets_w: Array  # (bundle, 8) the losses in their order, then the absorbed power, of each bundle of mirrors

@@ -1,88 +1,41 @@
-"""Trace a scene in parts, on any number of threads."""
+"""Trace a scene onto its receiver."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.tracing import tally
-from heliofringe.tracing.kernels import compiling, general
-from heliofringe.tracing.kernels.direct import loop
-from heliofringe.tracing.kernels.sampling import REPLICATES
-from heliofringe.tracing.kernels.vectors import FAR
-from heliofringe.tracing.map_frame import MapFrame, map_frame
-from heliofringe.tracing.one_bounce import pack_mirrors
-from heliofringe.tracing.scene import Scene
-from heliofringe.tracing.sources import find_sources, sun_windows
+from heliofringe.tracing.apertures import Sector
+from heliofringe.tracing.charts import Chart
+from heliofringe.tracing.collectors import tube
+from heliofringe.tracing.extents import extent
+from heliofringe.tracing.kernel import loop, records
+from heliofringe.tracing.map_frame import MapFrame
+from heliofringe.tracing.runs import ONE_BUNDLE, STAGE, Run, Sums
+from heliofringe.tracing.scene import Element, Scene
+from heliofringe.tracing.sources import find_sources
+from heliofringe.tracing.surfaces import FLAT
 from heliofringe.tracing.tables import pack
-from heliofringe.tracing.tally import Losses, Tally
+from heliofringe.tracing.tally import LIT_FROM_BEHIND, Catch, Losses, Tally, Window
 from heliofringe.workers import SERIAL, Workers
 
-_MANY_PARTS, _LARGEST_PART = 256, 1 << 23  # rays
+__all__ = ["STAGE", "Tracer", "check_rays", "prepare", "trace"]
+
+Windows = Sequence[Sequence[Window]]
 _PILOTS = (1 << 10, 1 << 15, 1 << 20)
+_ENOUGH_STRUCK = 4000  # to know the share of rays that strike to a few per cent
+_NOTABLE = 0.002  # of the light on the receiver
 _MOST_TRAPPED = 0.01
-_ONE_BUNDLE = np.zeros(1, int)
-STAGE = "Tracing"
+_SMALL = 0.01  # rad, as the mirrors see it; a million rays can miss a receiver of a far smaller radius by chance
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A scene made ready for one of the two kernels.
-
-    A round is one ray for each replicate, and every source gets at least two. After the `arguments`,
-    `trace_part` takes the sources' running count of rounds, the first and the end round to trace, and a key.
-    It adds to the last three: the cells' powers, the sums, and each replicate's part of the received power.
-    """
-
-    trace_part: Callable[..., None]
-    arguments: tuple[Any, ...]
-    shares: Array  # (source + 1,) running share of the rays
-    part_rays: int  # enough to outweigh the cost of a call
-    sources: Array  # (source,) its element
-    mirror_areas: Array  # (source,) zero for a receiver
-    all_strike: bool  # every ray that is started counts
-
-    def rounds(self, rays: int) -> Array:
-        # Even counts fill the kernels' vectors.
-        pairs = np.ceil(np.diff(self.shares) * rays / (2 * REPLICATES)).clip(1).astype(np.int64)
-        return np.concatenate([[0], np.cumsum(2 * pairs)])
-
-    def run(
-        self, shape: tuple[int, int], rays: int, seed: int, workers: Workers = SERIAL, bundles: Array = _ONE_BUNDLE
-    ) -> list[Array]:
-        """Those three, per unit of irradiance, with a row of sums for each bundle.
-
-        The parts depend on `rays` alone, never on the threads.
-        """
-        rounds, key = self.rounds(rays), _key(seed)
-        total, starts = int(rounds[-1]), rounds[np.searchsorted(self.sources, bundles)]
-        parts = max(min(-(-total * REPLICATES // self.part_rays), _MANY_PARTS), rays // _LARGEST_PART)
-
-        def empty() -> list[Array]:
-            return [np.zeros(shape), np.zeros((len(bundles), tally.SUMS)), np.zeros(REPLICATES)]
-
-        def run_part(part: int) -> list[Array]:
-            cells, sums, powers = results = empty()
-            cuts = np.clip([*starts, total], total * part // parts, total * (part + 1) // parts).tolist()
-            for own, (begin, end) in zip(sums, pairwise(cuts), strict=True):
-                if begin < end:
-                    self.trace_part(*self.arguments, rounds, begin, end, key, cells, own, powers)
-            return results
-
-        totals = empty()
-        for results in replace(workers, spare=workers.threads + 2).map(run_part, range(parts), STAGE, parts):
-            for whole, result in zip(totals, results, strict=True):
-                whole += result
-        return totals
-
-
-def _key(seed: int) -> np.uint64:
-    return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+def prepare(workers: Workers) -> None:
+    """Compile the kernel now if that is needed, for a job whose own traces show no progress."""
+    loop.KERNEL.prepare(workers)
 
 
 def check_rays(rays: int, seed: int) -> None:
@@ -100,97 +53,154 @@ def trace(
     seed: int,
     workers: Workers = SERIAL,
     *,
-    fast: bool = True,
-    bundles: Array = _ONE_BUNDLE,
+    bundles: Array = ONE_BUNDLE,
 ) -> Tally:
-    """Bin at least `rays` rays that strike the first stage in `shape` cells; fewer if none of a million arrives.
+    """`Tracer.tally`, with `shape` cells on each element."""
+    windows = [[Window.whole(chart, shape)] for chart in receiver.charts]
+    return Tracer(scene, receiver, workers).tally(windows, rays, seed, bundles)
 
-    Without `fast`, the general kernel is used even where the one-bounce kernel applies. `bundles` are the
-    rising first elements, from 0, of the runs of the first stage whose power is also accounted for on its own.
-    """
-    check_rays(rays, seed)
-    with compiling.announced(workers) as compiler:
-        started = time.perf_counter()
-        plan = _plan(scene, receiver, fast)
-        started_rays = _rays_to_start(plan, rays)
-        compiled, ready = compiler.seconds, time.perf_counter()
-        cells, by_bundle, powers = plan.run(shape, started_rays, seed, workers, bundles)
-        seconds = time.perf_counter() - ready
-    sums = by_bundle.sum(axis=0)
-    if sums[tally.STRAYED]:
-        return trace(scene, receiver, shape, rays, seed, workers, fast=False, bundles=bundles)
 
-    irradiance, received = scene.sun.irradiance_w_m2, powers.sum()
-    stderr = powers.std(ddof=1) * np.sqrt(REPLICATES)
-    u, v, uu, vv, x, z = sums[tally.SUM_U :] / sums[tally.RECEIVED] if received > 0 else np.full(6, np.nan)
-    areas = np.bincount(np.searchsorted(bundles, plan.sources, "right") - 1, plan.mirror_areas, len(bundles))
-    budgets = irradiance * _budgets(areas, by_bundle)
-    trapped = sums[tally.TRAPPED] / max(sums[tally.INCIDENT], 1e-300)
-    warning = f"{trapped:.2%} of the light was given up after {general.MOST_HITS} hits, and counts as spillage."
-    return Tally(
-        irradiance * cells,
-        float(irradiance * received),
-        float(irradiance * stderr),
-        receiver.origin + receiver.frame @ ([x, v, z] if receiver.radius_m else [u, v, z]),
-        np.array([u, v]),
-        np.sqrt(np.maximum([uu - u * u, vv - v * v], 0)),
-        Losses(*budgets[:, :-1].sum(axis=0).tolist()),
-        min(rays, round(sums[tally.STRUCK])),
-        ready - started - compiled,
-        seconds,
-        (warning,) if trapped >= 1e-4 else (),
-        budgets,
+class Tracer:
+    """A scene made ready. Each of its receiver's elements takes a list of windows, the first of which covers it."""
+
+    def __init__(self, scene: Scene, receiver: MapFrame, workers: Workers = SERIAL) -> None:
+        loop.KERNEL.prepare(workers)
+        self._began, self._scene, self._charts, self._workers = time.perf_counter(), scene, receiver.charts, workers
+        tables = pack(scene)
+        self._run = Run(tables, find_sources(scene, tables), receiver.charts)
+
+    def tally(self, windows: Windows, rays: int, seed: int, bundles: Array = ONE_BUNDLE) -> Tally:
+        """Of at least `rays` rays that strike the first stage; of fewer, if trials show that none can arrive.
+
+        `bundles` are the rising first elements, from 0, of the runs of the first stage whose power is also accounted
+        for on its own.
+        """
+        check_rays(rays, seed)
+        to_start, ready = self._rays_to_start(rays), time.perf_counter()
+        sums = self._run.trace(to_start, seed, windows, self._workers, bundles)
+        return self._tally(sums, windows, bundles, rays, ready)
+
+    def trial(self, windows: Windows, rays: int) -> Tally:
+        """Quietly, and with the same rays whatever the seed."""
+        to_start, ready = self._rays_to_start(rays), time.perf_counter()
+        return self._tally(self._run.trace(to_start, 0, windows), windows, ONE_BUNDLE, rays, ready)
+
+    @cached_property
+    def _pilot(self) -> Sums:
+        """Small trials find the share of rays that strike, and scenes that would never end."""
+        for rays in _PILOTS:
+            pilot = self._run.trace(rays, 0)
+            struck, incident, trapped = pilot.whole[[records.STRUCK, records.INCIDENT, records.TRAPPED]]
+            if trapped > _MOST_TRAPPED * incident and struck > 100:
+                raise InputError(
+                    f"rays never leave: {trapped / incident:.0%} of the light still bounces after "
+                    f"{records.MOST_HITS} hits; look for a closed space whose walls absorb nothing"
+                )
+            if pilot.catches["incident"].any() and (self._all_strike(pilot) or struck > _ENOUGH_STRUCK):
+                break
+        return pilot
+
+    def _all_strike(self, pilot: Sums) -> bool:
+        return pilot.whole[records.STRUCK] == pilot.started and not self._run.tables.arrays["trees"]["elements"][0]
+
+    @cached_property
+    def _is_hopeless(self) -> bool:
+        """No ray of the trials arrived, nor did any pass near a small receiver."""
+        if self._pilot.catches["incident"].any():
+            return False
+        faces = self._run.sources.faces
+        mirrors = self._run.tables.middle + self._run.tables.arrays["elements"]["origin"][faces >> 1].mean(axis=0)
+        stages = tuple(
+            replace(stage, elements=[_enlarged(each, mirrors) for each in stage.elements]) if stage.receivers else stage
+            for stage in self._scene.stages
+        )
+        tables = pack(scene := replace(self._scene, stages=stages))
+        return not Run(tables, find_sources(scene, tables)).trace(_PILOTS[-1], 0).catches["incident"].any()
+
+    def _rays_to_start(self, rays: int) -> int:
+        pilot = self._pilot
+        struck, incident, shaded = pilot.whole[[records.STRUCK, records.INCIDENT, records.SHADED]]
+        if not struck or self._is_hopeless:
+            return _PILOTS[-1]
+        if self._all_strike(pilot):
+            return rays
+        # Where every source got its fewest rounds, they were not sampled by their shares; the power tells better then.
+        share = np.clip(1 - shaded / incident, 0.1 * struck / pilot.started, struck / pilot.started)
+        doubt = 3 * np.sqrt(1 - share) * (struck**-0.5 + rays**-0.5) + 3 / struck
+        return int(np.ceil(rays / share * (1 + doubt)))
+
+    def _tally(self, sums: Sums, windows: Windows, bundles: Array, rays: int, ready: float) -> Tally:
+        seconds, whole = time.perf_counter() - ready, sums.whole
+        ray_w = self._scene.sun.irradiance_w_m2 * sums.ray_power
+        cells = iter(np.split(ray_w * sums.cells, np.cumsum([np.prod(each.shape) for own in windows for each in own])))
+        catches = tuple(
+            _catch(chart, own, [next(cells).reshape(each.shape) for each in own], sides, powers, ray_w)
+            for chart, own, sides, powers in zip(self._charts, windows, sums.catches, sums.powers, strict=True)
+        )
+        budgets = self._budgets(ray_w * sums.by_bundle, bundles)
+        return Tally(
+            catches=catches,
+            power_w=float(ray_w * whole[records.RECEIVED]),
+            power_stderr_w=_stderr(ray_w * sums.powers.sum(axis=0)),
+            losses_w=Losses(*budgets[:, :-1].sum(axis=0).tolist()),
+            rays=min(rays, round(whole[records.STRUCK])),
+            hits_per_ray=float((sums.started + whole[records.HITS]) / max(whole[records.STRUCK], 1)),
+            setup_seconds=ready - self._began,
+            seconds=seconds,
+            warnings=tuple(_warnings(sums)),
+            budgets_w=budgets,
+        )
+
+    def _budgets(self, sums_w: Array, bundles: Array) -> Array:
+        tables, mirrors = self._run.tables, np.unique(self._run.sources.faces >> 1)
+        areas = tables.areas[mirrors] * (tables.arrays["elements"]["receiver"][mirrors] < 0)
+        facing = np.bincount(np.searchsorted(bundles, mirrors, "right") - 1, areas, len(bundles))
+        incident, sun = sums_w[:, records.INCIDENT], self._scene.sun
+        # No one irradiance holds for a point source, so its account starts with the light that falls.
+        cosine = (sun.irradiance_w_m2 * facing + sums_w[:, records.DIRECT] - incident) * (sun.lamp is None)
+        lost = sums_w[:, [records.SHADED, records.ABSORBED, records.BLOCKED, records.ATTENUATED]]
+        taken = sums_w[:, [records.REFLECTED, records.RECEIVED]]
+        spilled = np.maximum(incident - lost.sum(axis=1) - taken.sum(axis=1), 0.0)
+        return np.column_stack([cosine, lost, spilled, taken])
+
+
+def _warnings(sums: Sums) -> Iterator[str]:
+    if (trapped := sums.whole[records.TRAPPED]) > 1e-4 * sums.whole[records.INCIDENT]:
+        share = trapped / sums.whole[records.INCIDENT]
+        yield f"{share:.2%} of the light was given up after {records.MOST_HITS} hits, and counts as spillage."
+    if sums.catches["refused"].sum() > _NOTABLE * sums.catches["incident"].sum():
+        yield LIT_FROM_BEHIND
+
+
+def _enlarged(element: Element, mirrors: Array) -> Element:
+    radius = _SMALL * float(np.linalg.norm(element.origin - mirrors))
+    if not element.receives or np.ptp(extent(element.surface, element.aperture)[0], axis=0).max() > 2 * radius:
+        return element
+    if element.surface == FLAT:
+        return replace(element, aperture=Sector(radius))
+    return replace(tube(element.origin, element.frame, 2 * radius, 2 * radius), sunlit=element.sunlit)
+
+
+def _stderr(parts: Array) -> float:
+    """Of the sum of the replicates' parts."""
+    return float(parts.std(ddof=1) * np.sqrt(len(parts)))
+
+
+def _catch(
+    chart: Chart, windows: Sequence[Window], cells: list[Array], sides: Array, powers: Array, ray_w: float
+) -> Catch:
+    incident = sides["incident"].sum()
+    uv, squares, point = (sides[field].sum(axis=0) / (incident or np.nan) for field in ("uv", "uv_squares", "point"))
+    return Catch(
+        chart=chart,
+        windows=tuple(windows),
+        cell_power_w=tuple(cells),
+        incident_w=float(ray_w * incident),
+        back_w=float(ray_w * sides["incident"][1]),
+        power_w=float(ray_w * powers.sum()),
+        power_stderr_w=_stderr(ray_w * powers),
+        ray_w=float(ray_w * (sides["squares"].sum() / incident if incident else 1)),
+        centroid_m=chart.element.origin + chart.element.frame @ point,
+        centroid_uv_m=uv + windows[-1].middle_m.astype(np.float32),
+        rms_width_uv_m=np.sqrt(np.maximum(squares - uv**2, 0)),
     )
-
-
-def _budgets(mirror_areas: Array, sums: Array) -> Array:
-    lost = sums[:, [tally.SHADED, tally.ABSORBED, tally.BLOCKED, tally.ATTENUATED]]
-    incident, received = sums[:, tally.INCIDENT], sums[:, tally.RECEIVED]
-    spilled = np.maximum(incident - lost.sum(axis=1) - received, 0.0)
-    return np.column_stack([mirror_areas + sums[:, tally.DIRECT] - incident, lost, spilled, received])
-
-
-def ray_paths(scene: Scene, rays: int, seed: int, workers: Workers = SERIAL) -> dict[str, Array]:
-    """The columns of rays.csv, for `rays` random rays that strike the first stage."""
-    tables = pack(scene, map_frame(scene))
-    windows = sun_windows(scene, tables, find_sources(scene, tables))
-    with compiling.announced(workers):
-        columns = dict(zip(general.LOG_COLUMNS, general.log_paths(tables, windows, rays, _key(seed)).T, strict=True))
-    before = np.cumsum([0, 0, *(len(stage.elements) for stage in scene.stages)])
-    return columns | {"element": np.maximum(columns["element"] - before[columns["stage"].astype(int)], 0)}
-
-
-def _plan(scene: Scene, receiver: MapFrame, fast: bool) -> Plan:
-    tables = pack(scene, receiver)
-    sources = find_sources(scene, tables)
-    elements = tables.elements[sources]
-    areas = tables.shapes["area"][elements["shape"]] * ~elements["receives"]
-    if fast and (mirrors := pack_mirrors(scene, tables, sources)) is not None:
-        shaded = np.diff(mirrors.spans)[::2].any() or mirrors.reaches[::2].min() < FAR
-        plan = Plan(loop.trace_part, (tables, mirrors), mirrors.shares, 1 << 20, sources, areas, not shaded)
-        if not plan.run((1, 1), _PILOTS[1], 0)[1][0, tally.STRAYED]:
-            return plan
-    windows = sun_windows(scene, tables, sources)
-    return Plan(general.trace_part, (tables, windows), windows.shares, 1 << 16, sources, areas, False)
-
-
-def _rays_to_start(plan: Plan, rays: int) -> int:
-    """Small trials find the share of rays that strike, and scenes that would never end or never deliver."""
-    for pilot in _PILOTS:
-        sums, started = plan.run((1, 1), pilot, 0)[1][0], int(plan.rounds(pilot)[-1]) * REPLICATES
-        struck = sums[tally.STRUCK]
-        if sums[tally.TRAPPED] > _MOST_TRAPPED * sums[tally.INCIDENT] and struck > 100:
-            raise InputError(
-                f"rays never leave: {sums[tally.TRAPPED] / sums[tally.INCIDENT]:.0%} of the light still bounces after "
-                f"{general.MOST_HITS} hits; look for a closed space whose walls absorb nothing"
-            )
-        if sums[tally.RECEIVED] > 0 and (plan.all_strike or struck > 4000):
-            break
-    if sums[tally.RECEIVED] == 0:
-        return pilot if struck else 1
-    if plan.all_strike:
-        return rays
-    # Where every source got its fewest rounds, they were not sampled by their shares; the power tells better then.
-    share = min(struck / started, 1 - sums[tally.SHADED] / sums[tally.INCIDENT])
-    doubt = 3 * np.sqrt(1 - share) * (struck**-0.5 + rays**-0.5) + 3 / struck
-    return int(np.ceil(rays / share * (1 + doubt)))

@@ -11,6 +11,7 @@ from heliofringe.arrays import Array
 from heliofringe.formats.capture_schema import SiteTable
 from heliofringe.formats.scene_toml.collectors import CollectorTable
 from heliofringe.formats.scene_toml.elements import StageTable
+from heliofringe.formats.scene_toml.idle import idle_key_warnings
 from heliofringe.formats.scene_toml.light import OpticsTable, SunTable
 from heliofringe.formats.scene_toml.surroundings import Built, ReceiverTable, Surroundings
 from heliofringe.formats.toml_tables import (
@@ -25,7 +26,7 @@ from heliofringe.formats.toml_tables import (
     together,
 )
 from heliofringe.tracing.collectors import box
-from heliofringe.tracing.scene import Scene, Stage, with_default_receivers
+from heliofringe.tracing.scene import Scene, Stage, point_source
 
 FORMAT = 1
 
@@ -88,6 +89,13 @@ class SceneDocument(Table):
             raise ValueError(f"[{min(idle)}] has no effect with {'[[stages]]' if self.stages else 'a [collector]'}")
         if self.series is not None and (self.site is None or (self.series.period == "day" and self.sun.day is None)):
             raise ValueError("a [series] needs a [site], and for one day also `day` in [sun]")
+        if self.sun.position_m is not None and (self.series is not None or self.collector is not None):
+            raise ValueError("a point source goes with [[stages]]; a [collector] and a [series] follow the sun")
+        for number, stage in enumerate(self.stages, start=1):
+            if not stage.elements and not (stage.trace_through and 1 < number < len(self.stages)):
+                raise ValueError(
+                    f"stage {number} has no elements; only one between others, with `trace_through`, may be empty"
+                )
         return self
 
 
@@ -114,9 +122,14 @@ class TomlScene:
         if tower := document.tower:
             low = np.append(np.array(tower.centre_m) - np.array(tower.size_m) / 2, tower.bottom_m)
             shades = shades + box(low, low + np.append(tower.size_m, tower.height_m))
-        stages = with_default_receivers(tuple(built.stages))
+        if document.sun.position_m is not None:
+            sun = point_source(sun, np.array(document.sun.position_m), built.stages[0], document.sun.power_w)
         return Scene(
-            sun, stages, tuple(shades), attenuation_per_m=document.attenuation_per_km / 1000, warnings=built.warnings
+            sun,
+            tuple(built.stages),
+            tuple(shades),
+            attenuation_per_m=document.attenuation_per_km / 1000,
+            warnings=idle_key_warnings(document) + built.warnings,
         )
 
     @property

@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool, model_validator
 from heliofringe import design
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
+from heliofringe.formats.scene_toml.surroundings import Absorptivity
 from heliofringe.formats.soltrace.surface_files import read_surface
 from heliofringe.formats.toml_tables import (
     Direction,
@@ -27,7 +28,7 @@ from heliofringe.geometry.outline import polygon
 from heliofringe.tracing import surfaces
 from heliofringe.tracing.apertures import Aperture, Polygon, Rectangle, Sector, regular_polygon
 from heliofringe.tracing.collectors import cpc_wall
-from heliofringe.tracing.optics import ABSORBER, Optics
+from heliofringe.tracing.optics import Optics, absorber
 from heliofringe.tracing.scene import Element
 
 Angle = Annotated[Number, Field(gt=0, lt=90)]
@@ -87,6 +88,7 @@ class _Conic(Table):
     radius_m: Number
     conic_constant: Number = 0.0
     trough: StrictBool = False
+    aspheric_terms: Annotated[list[Number], Field(max_length=10)] = Field(default=[])
 
 
 class _Cone(Table):
@@ -98,6 +100,13 @@ class _Cylinder(Table):
     kind: Literal["cylinder"]
     radius_m: Positive
     length_m: Positive
+    arc_deg: Annotated[Positive, Field(le=360)] = 360.0
+
+    def build(self) -> tuple[Aperture, surfaces.Surface]:
+        radius, arc = self.radius_m, float(np.radians(self.arc_deg))
+        if self.arc_deg <= 180:
+            return Rectangle(2 * radius * np.sin(arc / 2), self.length_m), surfaces.conic(1 / radius, 1.0, trough=True)
+        return Rectangle(2 * radius, self.length_m), surfaces.cylinder(radius, arc)
 
 
 class _Torus(Table):
@@ -145,6 +154,7 @@ class _Function(Table):
 
 
 class ElementTable(Table):
+    name: Annotated[str, Field(max_length=200)] = ""
     origin_m: Vector = Field(default=[0.0, 0.0, 0.0])
     normal: Direction | None = None
     aim_m: Vector | None = None
@@ -154,6 +164,7 @@ class ElementTable(Table):
         _Flat | _Parabolic | _Conic | _Cone | _Cylinder | _Torus | _Cpc | _File | _Function, Field(discriminator="kind")
     ] = _Flat(kind="flat")
     optics: str | None = None
+    absorptivity: Absorptivity | None = None
     receiver: StrictBool = False
     sunlit: StrictBool = True
 
@@ -163,6 +174,8 @@ class ElementTable(Table):
             raise ValueError("give `normal`, or an `aim_m` that is not the origin")
         if (self.aperture is None) != isinstance(self.surface, _Cylinder | _Torus | _Cpc):
             raise ValueError("every surface needs an `aperture`, but a cylinder, a torus and a CPC take none")
+        if self.optics is not None and self.absorptivity is not None:
+            raise ValueError("give `optics` or `absorptivity`, not both")
         return self
 
     def build(self, optics: dict[str, Optics], folder: Path) -> Element:
@@ -170,13 +183,15 @@ class ElementTable(Table):
             raise InputError(f"there is no [optics.{self.optics}]")
         normal = self.normal or [0.0, 0.0, 1.0] if self.aim_m is None else np.subtract(self.aim_m, self.origin_m)
         frame = upright_frame(normal) @ roll_rotation(np.radians(self.roll_deg))
-        own = ABSORBER if self.optics is None else optics[self.optics]
-        return Element(np.array(self.origin_m), frame, *self._shape(folder), own, self.receiver, self.sunlit)
+        own = absorber(self.absorptivity or 1.0) if self.optics is None else optics[self.optics]
+        return Element(
+            np.array(self.origin_m), frame, *self._shape(folder), own, self.receiver, self.sunlit, name=self.name
+        )
 
     def _shape(self, folder: Path) -> tuple[Aperture, surfaces.Surface]:
         match table := self.surface:
             case _Cylinder():
-                return Rectangle(2 * table.radius_m, table.length_m), surfaces.cylinder(table.radius_m)
+                return table.build()
             case _Torus():
                 if table.tube_radius_m > table.ring_radius_m:
                     raise InputError("a torus's tube cannot be wider than its ring")
@@ -192,9 +207,8 @@ class ElementTable(Table):
             case _Parabolic():
                 return aperture, surfaces.Quadric(_curvature(table.focal_x_m) / 2, _curvature(table.focal_y_m) / 2)
             case _Conic():
-                return aperture, surfaces.conic(
-                    _curvature(table.radius_m), 1 + table.conic_constant, trough=table.trough
-                )
+                curvatures = _curvature(table.radius_m), _curvature(table.radius_m) * (not table.trough)
+                return aperture, surfaces.asphere(curvatures, 1 + table.conic_constant, table.aspheric_terms, aperture)
             case _Cone():
                 return aperture, surfaces.cone(np.radians(table.half_angle_deg))
             case _File():
@@ -215,4 +229,4 @@ class StageTable(Table):
     virtual: StrictBool = False
     multi_hit: StrictBool = True
     trace_through: StrictBool = False
-    elements: Annotated[list[ElementTable], Field(min_length=1)]
+    elements: list[ElementTable] = Field(default=[])

@@ -38,6 +38,7 @@ class _Heliostats(DesignKeys):
             raise InputError("heliostats need a [receiver], placed by `centre_m` and `normal`")
         centres, frame = layout.centres_m, upright_frame(table.normal)
         aims = np.array(self.aim_m or table.centre_m) + layout.aims_uv_m @ frame[:, :2].T
+        aims = table.on_wall(aims, centres, frame[:, 1])
         if np.any(np.all(centres == aims, axis=1)):
             raise InputError("a heliostat stands on its own aim point")
         unseen: list[str] = []

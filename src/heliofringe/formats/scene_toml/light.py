@@ -17,6 +17,7 @@ from heliofringe.formats.toml_tables import (
     Positive,
     Rising,
     Table,
+    Vector,
     together,
 )
 from heliofringe.geometry import sun as sky
@@ -36,6 +37,8 @@ class SunTable(Table):
     angles_mrad: Rising | None = None
     radiance: list[NotNegative] | None = None
     irradiance_w_m2: Annotated[NotNegative, Field(le=1e7)] | Literal["clear-sky"] | None = None
+    position_m: Vector | None = None
+    power_w: Positive | None = None
     direction: Direction | None = None
     azimuth_deg: Number | None = None
     elevation_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
@@ -52,8 +55,12 @@ class SunTable(Table):
         if "circumsolar_ratio" in self.model_fields_set and self.shape != "buie":
             raise ValueError('`circumsolar_ratio` needs shape = "buie"')
         together(self, "azimuth_deg", "elevation_deg")
-        if sum(way is not None for way in (self.direction, self.azimuth_deg, self.time, self.day)) > 1:
-            raise ValueError("give one of: `direction`; `azimuth_deg` with `elevation_deg`; `time`; `day`")
+        if sum(way is not None for way in (self.direction, self.azimuth_deg, self.time, self.day, self.position_m)) > 1:
+            raise ValueError(
+                "give one of: `direction`; `azimuth_deg` with `elevation_deg`; `time`; `day`; `position_m`"
+            )
+        if self.power_w is not None and (self.position_m is None or self.irradiance_w_m2 is not None):
+            raise ValueError("`power_w` is that of a point source: it needs `position_m`, and no `irradiance_w_m2`")
         if self.solar_hour is not None and self.day is None:
             raise ValueError("`solar_hour` also needs `day`")
         return self
@@ -64,7 +71,8 @@ class SunTable(Table):
         if self.shape == "table":
             shape = sunshape.from_radiance("table", 1e-3 * np.array(self.angles_mrad), np.array(self.radiance))
         else:
-            shape = sunshape.named(self.shape, self.width_mrad, self.circumsolar_ratio)
+            is_sharp = self.position_m is not None and not self.model_fields_set & {"shape", "width_mrad"}
+            shape = sunshape.named(self.shape, 0.0 if is_sharp else self.width_mrad, self.circumsolar_ratio)
         irradiance = usual_irradiance if self.irradiance_w_m2 is None else self.irradiance_w_m2
         if isinstance(irradiance, str):
             irradiance = sky.clear_sky_irradiance(azimuth_elevation_deg(direction)[1], site.altitude_m if site else 0.0)

@@ -6,7 +6,7 @@ import shapely
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.tracing.apertures import Aperture, Polygon, Rectangle, Sector, regular_polygon
-from heliofringe.tracing.surfaces import FLAT, Quadric, Surface, Torus, cone, conic, cylinder, from_function
+from heliofringe.tracing.surfaces import FLAT, Quadric, Surface, Torus, asphere, cone, conic, cylinder
 
 
 def aperture_of(letter: str, p: list[float]) -> Aperture:
@@ -52,7 +52,9 @@ def shape_of(aperture_letter: str, outline: list[float], letter: str, p: list[fl
         if aperture_letter != "l" or p[0] <= 0 or outline[2] <= 0:
             raise InputError("a cylinder needs a positive 1/radius, and aperture 'l' with a length")
         if any(outline[:2]):
-            raise InputError("part of a cylinder is not supported: aperture 'l' must be 0, 0, length")
+            if max(map(abs, outline[:2])) * p[0] > 1 + 1e-5:
+                raise InputError(f"the aperture reaches beyond the cylinder's radius of {1 / p[0]:g}")
+            return aperture_of("l", outline), conic(p[0], 1.0, trough=True)
         return Rectangle(2 / p[0], outline[2]), cylinder(1 / p[0])
     if letter == "d":
         if aperture_letter != "a" or any(outline[:2]) or not 0 < p[1] <= p[0]:
@@ -71,23 +73,10 @@ def shape_of(aperture_letter: str, outline: list[float], letter: str, p: list[fl
                 raise InputError(f"a cone's half angle must lie between 0° and 90°, not {p[0]:g}°")
             return aperture, cone(np.radians(p[0]))
         case "g":
-            return aperture, _general(p, aperture)
+            return aperture, asphere((p[0], p[1]), p[2], p[3:], aperture)
         case "e" | "v" | "m" | "r" | "i":
             raise InputError(f"surface {letter!r} is read from a file, and none is named")
     raise InputError(f"unknown surface {letter!r}; the letters are f, p, s, o, g, c, t and d, or name a file")
-
-
-def _general(p: list[float], aperture: Aperture) -> Surface:
-    cx, cy, kappa = p[:3]
-    if any(p[3:]):
-        raise InputError("aspheric terms are not supported (SolTrace ignores them); set them to 0, or use a .ply file")
-    if kappa == 0 or cy in (0, cx):
-        return Quadric(cx, cy, kappa * cx)
-
-    def height(x: Array, y: Array) -> Array:
-        return (cx * x * x + cy * y * y) / (1 + np.sqrt(1 - kappa * ((cx * x) ** 2 + (cy * y) ** 2)))
-
-    return from_function(height, aperture)
 
 
 def aperture_fields(aperture: Aperture, *, strip: bool) -> tuple[str, list[float]]:
@@ -113,6 +102,8 @@ def analytic_fields(aperture: Aperture, surface: Quadric | Torus) -> tuple[str, 
     if isinstance(surface, Torus):
         assert isinstance(aperture, Sector)
         return "a", [0, 0, float(np.degrees(aperture.opening))], "d", [surface.ring_radius, surface.tube_radius]
+    if surface.closed and surface.arc < 2 * np.pi:
+        raise InputError("SolTrace has no surface for more than half, but not all, of a cylinder")
     if surface.closed:
         return "l", [0, 0, float(np.ptp(aperture.bounds[:, 1]))], "t", [surface.c]
     trough = surface.c != 0 and surface.b == 0

@@ -47,6 +47,18 @@ class Lines:
             raise self.error(f"{name} should be a whole number, not {value:g}")
         return int(value)
 
+    def to_flag(self, text: str, name: str) -> bool:
+        return bool(self.to_count(text, name, 0, 1))
+
+    def keyed(self, layout: str) -> list[str]:
+        """The fields of a line where `layout` has #. Its other words must be there."""
+        words, fields = layout.split(), self.take(f"the {layout.split()[0]} line").split()
+        if len(fields) != len(words) or any(
+            word not in ("#", field) for word, field in zip(words, fields, strict=True)
+        ):
+            raise self.error(f"expected a line like: {layout}")
+        return [field for word, field in zip(words, fields, strict=True) if word == "#"]
+
     def numbers(self, count: int, wanted: str, *, optional: int = 0) -> list[float]:
         """A line of `count` numbers. A further `optional` ones are dropped."""
         fields = self.take(wanted).split()

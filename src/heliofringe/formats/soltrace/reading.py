@@ -1,8 +1,8 @@
 """Read a SolTrace project. What cannot be traced is refused by name."""
 
 import re
-from dataclasses import dataclass, replace
-from pathlib import Path, PureWindowsPath
+from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -10,24 +10,22 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.formats.files import read_text
-from heliofringe.formats.soltrace.element_shapes import aperture_of, shape_of
-from heliofringe.formats.soltrace.frames import frames_from_aims
+from heliofringe.formats.soltrace.differences import differences
 from heliofringe.formats.soltrace.lines import Lines
-from heliofringe.formats.soltrace.surface_files import read_surface
+from heliofringe.formats.soltrace.stages import StageReader
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.sun import solar_time_direction
 from heliofringe.tracing import sunshape
-from heliofringe.tracing.apertures import Aperture
-from heliofringe.tracing.optics import ABSORBER, AngleTable, Face, Optics
-from heliofringe.tracing.scene import Element, Scene, Stage, Sun, with_default_receivers
-from heliofringe.tracing.surfaces import Surface
+from heliofringe.tracing.optics import AngleTable, Face
+from heliofringe.tracing.scene import Scene, Sun, point_source
 
 DISTRIBUTIONS: dict[str, Literal["gaussian", "pillbox", "diffuse"]] = {"g": "gaussian", "p": "pillbox", "f": "diffuse"}
-_MOST_ELEMENTS = 2_000_000
 
 
 def read_project(path: Path, changes: dict[str, float] | None = None) -> Scene:
-    """`changes` replaces numbers before reading: "16.4" is the fourth tab-separated field of line 16.
+    """No element is marked as a receiver yet.
+
+    `changes` replaces numbers before reading: "16.4" is the fourth tab-separated field of line 16.
 
     A project holds no irradiance, so that is 1000 W/m² unless "sun.irradiance_w_m2" is among them.
     """
@@ -40,11 +38,10 @@ def read_project(path: Path, changes: dict[str, float] | None = None) -> Scene:
     settings = _settings(lines)
     if lines.peek().startswith("#"):
         lines.take("the header")
-    sun, up = _sun(lines)
+    sun, up, lamp = _sun(lines)
     optics = _optics_list(lines, with_errors=settings.get("ERRORS") != 0)
-    reader = _StageReader(lines, optics, {})
-    count = lines.to_count(_tagged(lines, "STAGE LIST COUNT", 1)[0], "the stage count", 1, 1000)
-    stages = tuple(reader.stage() for _ in range(count))
+    reader = StageReader(lines, optics)
+    stages = reader.stages(lines.to_count(_tagged(lines, "STAGE LIST COUNT", 1)[0], "the stage count", 1, 1000))
     if lines.peek().startswith("TRACE"):
         lines.take("the settings")
     lines.finish()
@@ -56,12 +53,9 @@ def read_project(path: Path, changes: dict[str, float] | None = None) -> Scene:
         warnings.append("The project turns optical errors off, so slope and specularity errors are not traced.")
     if settings.get("PTFOCUS"):
         warnings.append("The project's point-focus shortcut is not used: blocking is traced exactly.")
-    scene = Scene(replace(sun, irradiance_w_m2=irradiance), with_default_receivers(stages), up=up)
-    if len(scene.receivers) > 1:
-        warnings.append(
-            f"{len(scene.receivers)} elements of the last stage receive; the map projects them on the first."
-        )
-    return replace(scene, warnings=tuple(warnings))
+    sun = replace(sun, irradiance_w_m2=irradiance)
+    scene = Scene(sun if lamp is None else point_source(sun, lamp, stages[0]), stages, up=up)
+    return replace(scene, warnings=(*warnings, *differences(scene, reader.differing)))
 
 
 def _change(lines: Lines, key: str, value: float) -> None:
@@ -83,47 +77,35 @@ def _tagged(lines: Lines, tag: str, count: int) -> list[str]:
     return fields[:count]
 
 
-def _keyed(lines: Lines, layout: str) -> list[str]:
-    """The fields of a line where `layout` has #. Its other words must be there."""
-    words, fields = layout.split(), lines.take(f"the {layout.split()[0]} line").split()
-    if len(fields) != len(words) or any(word not in ("#", field) for word, field in zip(words, fields, strict=True)):
-        raise lines.error(f"expected a line like: {layout}")
-    return [field for word, field in zip(words, fields, strict=True) if word == "#"]
-
-
-def _flag(lines: Lines, text: str, name: str) -> bool:
-    return bool(lines.to_count(text, name, 0, 1))
-
-
 def _settings(lines: Lines) -> dict[str, float]:
     """The last line's switches, which change how all before it is read."""
     last = max((number for number, line in enumerate(lines.lines) if line.strip()), default=0)
     if not lines.lines[last].startswith("TRACE\t"):
         return {}
     lines.number = last
-    fields = _keyed(lines, "TRACE NRAY # NSUN # CPU # SEED # SUNSHAPE # ERRORS # PTFOCUS #")
+    fields = lines.keyed("TRACE NRAY # NSUN # CPU # SEED # SUNSHAPE # ERRORS # PTFOCUS #")
     settings = {
-        name: float(_flag(lines, text, name))
+        name: float(lines.to_flag(text, name))
         for name, text in zip(("SUNSHAPE", "ERRORS", "PTFOCUS"), fields[4:], strict=True)
     }
     lines.number = 0
     return settings
 
 
-def _sun(lines: Lines) -> tuple[Sun, Array]:
-    """The sun, and the project's up as far as it has one."""
-    point, letter, sigma, half_width = _keyed(lines, "SUN PTSRC # SHAPE # SIGMA # HALFWIDTH #")
-    if _flag(lines, point, "PTSRC"):
-        raise lines.error("a point source (PTSRC 1) is not supported")
+def _sun(lines: Lines) -> tuple[Sun, Array, Array | None]:
+    """The sun, the project's up as far as it has one, and the place of its point source if it has that instead."""
+    point, letter, sigma, half_width = lines.keyed("SUN PTSRC # SHAPE # SIGMA # HALFWIDTH #")
+    is_point = lines.to_flag(point, "PTSRC")
     if (letter := letter.lower()) not in ("g", "p", "d"):
         raise lines.error(f"unknown sun shape {letter!r}; the letters are g, p and d")
     if letter == "g":
         shape = sunshape.gaussian(1e-3 * lines.to_number(sigma, "SIGMA", 0, 30))
     elif letter == "p":
         shape = sunshape.pillbox(1e-3 * lines.to_number(half_width, "HALFWIDTH", 0, 200))
-    *vector, use_time, latitude, day, hour = _keyed(lines, "XYZ # # # USELDH # LDH # # #")
+    *vector, use_time, latitude, day, hour = lines.keyed("XYZ # # # USELDH # LDH # # #")
     direction, up = np.array([lines.to_number(text, "XYZ") for text in vector]), np.array([0.0, 0.0, 1.0])
-    if _flag(lines, use_time, "USELDH"):
+    lamp, direction = (direction, up) if is_point else (None, direction)
+    if lines.to_flag(use_time, "USELDH") and not is_point:
         when = (
             lines.to_number(latitude, "the latitude", -90, 90),
             lines.to_number(day, "the day", 0, 367),
@@ -140,7 +122,7 @@ def _sun(lines: Lines) -> tuple[Sun, Array]:
     if letter == "d":
         with lines.blamed():
             shape = sunshape.from_radiance("table", 1e-3 * rows[:, 0], rows[:, 1])
-    return Sun(unit(direction), shape), up
+    return Sun(unit(direction), shape), up, lamp
 
 
 def _optics_list(lines: Lines, *, with_errors: bool) -> dict[str, tuple[Face, Face]]:
@@ -165,7 +147,7 @@ def _face(lines: Lines, with_errors: bool) -> Face:
     index = lines.to_number(fields[9], "the refractive index", 0, 100)
     switches = zip(fields[15:19:2], fields[16:19:2], strict=False)
     counts = [
-        lines.to_count(count, "a table's length", 1) if _flag(lines, on, "a table's switch") else 0
+        lines.to_count(count, "a table's length", 1) if lines.to_flag(on, "a table's switch") else 0
         for on, count in switches
     ]
     for which, count in enumerate(counts):
@@ -187,84 +169,3 @@ def _angle_table(lines: Lines, count: int) -> AngleTable:
         angles.append(1e-3 * angle)
         values.append(value)
     return AngleTable(tuple(angles), tuple(values), stepped=True)
-
-
-@dataclass
-class _StageReader:
-    lines: Lines
-    faces: dict[str, tuple[Face, Face]]
-    known: dict[tuple[object, ...], tuple[Aperture, Surface, Optics]]  # elements that are alike share these
-
-    def stage(self) -> Stage:
-        lines = self.lines
-        *place, virtual, multi_hit, count, through = _keyed(
-            lines, "STAGE XYZ # # # AIM # # # ZROT # VIRTUAL # MULTIHIT # ELEMENTS # TRACETHROUGH #"
-        )
-        own, header = np.array(self._place(place)), lines.number
-        flags = (
-            _flag(lines, virtual, "VIRTUAL"),
-            _flag(lines, multi_hit, "MULTIHIT"),
-            _flag(lines, through, "TRACETHROUGH"),
-        )
-        total = lines.to_count(count, "ELEMENTS", 0, _MOST_ELEMENTS)
-        name = lines.take("the stage's name").strip()
-        found = list(filter(None, (self._element(flags[0]) for _ in range(total))))
-        if not found:
-            lines.number = header
-            raise lines.error("this stage has no enabled element")
-        places = np.array([place for place, _ in found])
-        frame = frames_from_aims(unit(own[3:6] - own[:3]), own[6])
-        frames = frame @ frames_from_aims(unit(places[:, 3:6] - places[:, :3]), places[:, 6])
-        origins = own[:3] + places[:, :3] @ frame.T
-        elements = (
-            Element(origin, axes, *kind) for origin, axes, (_, kind) in zip(origins, frames, found, strict=True)
-        )
-        return Stage(tuple(elements), *flags, name)
-
-    def _place(self, fields: list[str]) -> list[float]:
-        """Origin, aim point and z-rotation."""
-        place = [self.lines.to_number(text, "a position, aim point or rotation") for text in fields]
-        if place[:3] == place[3:6]:
-            raise self.lines.error("the aim point is the origin itself, and gives no direction")
-        return place
-
-    def _element(self, virtual: bool) -> tuple[list[float], tuple[Aperture, Surface, Optics]] | None:
-        lines = self.lines
-        fields = lines.take("an element").split("\t")
-        if len(fields) < 29:
-            raise lines.error(
-                f"an element needs 29 tab-separated fields and a comment, and this line has {len(fields)}"
-            )
-        if not _flag(lines, fields[0], "the element's first field"):
-            return None
-        key = (virtual, *fields[8:29])
-        if key not in self.known:
-            with lines.blamed():
-                self.known[key] = (*self._shape(fields), ABSORBER if virtual else self._optics(fields))
-        return self._place(fields[1:8]), self.known[key]
-
-    def _shape(self, fields: list[str]) -> tuple[Aperture, Surface]:
-        lines, letter, name = self.lines, fields[8].strip().lower(), fields[26].strip()
-        outline = [lines.to_number(text, "an aperture parameter") for text in fields[9:17]]
-        if not name:
-            terms = [lines.to_number(text, "a surface parameter") for text in fields[18:26]]
-            return shape_of(letter, outline, fields[17].strip().lower(), terms)
-        # A project that was moved from another machine keeps that machine's folders in its paths.
-        beside = [lines.path.parent / name.replace("\\", "/"), lines.path.parent / PureWindowsPath(name).name]
-        path = next((path for path in beside if "\0" not in name and path.is_file()), None)
-        if path is None:
-            raise lines.error(f"the surface file {name!r} is not there, nor beside the project")
-        aperture = aperture_of(letter, outline)
-        return aperture, read_surface(path, aperture, strip=letter == "l")
-
-    def _optics(self, fields: list[str]) -> Optics:
-        lines, name = self.lines, fields[27].strip()
-        if name.lower() not in self.faces:
-            raise lines.error(f"no optical pair is named {name!r}; there are: {', '.join(self.faces) or 'none'}")
-        refracts = lines.to_count(fields[28], "the interaction (1 refraction, 2 reflection)", 1, 2) == 1
-        faces = self.faces[name.lower()]
-        if not refracts:
-            return Optics(replace(faces[0], refractive_index=1.0), replace(faces[1], refractive_index=1.0))
-        if not all(face.refractive_index > 0 for face in faces):
-            raise lines.error(f"the element refracts, but optical pair {name!r} has a refractive index of 0")
-        return Optics(*faces, refracts=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
@@ -18,7 +19,8 @@ from heliofringe.formats.soltrace.surface_files import LETTERS, fed_text, node_p
 from heliofringe.geometry.frames import roll_rotation
 from heliofringe.tracing.apertures import Aperture, Rectangle, Sector
 from heliofringe.tracing.optics import AngleTable, Face, Optics
-from heliofringe.tracing.scene import Element, Scene, Stage, Sun, with_default_receivers
+from heliofringe.tracing.receivers import with_default_receivers
+from heliofringe.tracing.scene import Element, Scene, Stage, Sun
 from heliofringe.tracing.surfaces import CpcWall, GridSurface, Profile, Quadric, Surface, SurfaceFile
 
 _AIM_DISTANCE = 1000.0  # far, so that the desktop program's six digits keep the direction
@@ -56,9 +58,8 @@ def _stages(scene: Scene) -> list[Stage]:
     unmarked = tuple(
         replace(stage, elements=tuple(replace(e, receives=False) for e in stage.elements)) for stage in stages
     )
-    marks = (
-        [e.receives for stage in each for e in stage.elements] for each in (stages, with_default_receivers(unmarked))
-    )
+    taken = with_default_receivers(replace(scene, stages=unmarked)).stages
+    marks = ([e.receives for stage in each for e in stage.elements] for each in (stages, taken))
     if next(marks) != next(marks) or not all(element.receives for element in unlit):
         raise InputError("a project's receivers are the absorbers of its last stage, and this scene's are others")
     return stages
@@ -69,8 +70,10 @@ def _sun(sun: Sun) -> list[str]:
     rows = [] if shape.radiance is None else (shape.radiance.T * [1e3, 1 / shape.radiance[1].max()]).tolist()
     letter = {"gaussian": "g", "pillbox": "p", "table": "d"}[shape.kind]
     return [
-        _row("SUN", "PTSRC", 0, "SHAPE", letter, "SIGMA", width, "HALFWIDTH", width),
-        _row("XYZ", *sun.direction.tolist(), "USELDH", 0, "LDH", 0, 0, 0),
+        _row("SUN", "PTSRC", sun.lamp is not None, "SHAPE", letter, "SIGMA", width, "HALFWIDTH", width),
+        _row(
+            "XYZ", *(sun.direction if sun.lamp is None else sun.lamp.position_m).tolist(), "USELDH", 0, "LDH", 0, 0, 0
+        ),
         _row("USER SHAPE DATA", len(rows)),
         *(_row(*row) for row in rows),
     ]
@@ -127,6 +130,15 @@ def _within_soltraces_reach(element: Element) -> Element:
     return replace(element, frame=element.frame @ roll_rotation(np.pi / 2), aperture=aperture, surface=turned)
 
 
+def _polynomial_file(profile: Profile) -> SurfaceFile:
+    """An asphere as a polynomial in the radius, because SolTrace ignores aspheric terms."""
+    places, degree = np.linspace(profile.start, profile.end, len(profile.z_m)), 20
+    curve = Polynomial.fit(places, profile.z_m, list(range(0, degree + 1, 2)), domain=[-profile.end, profile.end])
+    return SurfaceFile(
+        ".ply", "".join(f"{value:.17g}\n" for value in (degree, *curve.coef / profile.end ** np.arange(degree + 1)))
+    )
+
+
 @dataclass
 class _Writer:
     stem: str
@@ -137,7 +149,7 @@ class _Writer:
     pieces: dict[tuple[Aperture, Surface], list[tuple[Piece, Surface]]] = field(default_factory=dict)
 
     def stage(self, stage: Stage) -> list[str]:
-        origin = local_origin(stage.elements[0].origin)
+        origin = local_origin(stage.elements[0].origin if stage.elements else np.zeros(3))
         parts = [part for element in stage.elements for part in self._parts(element)]
         header = ["STAGE", "XYZ", *origin.tolist(), "AIM", *np.add(origin, [0, 0, 1]).tolist(), "ZROT", 0]
         header += ["VIRTUAL", stage.virtual, "MULTIHIT", stage.multi_hit]
@@ -184,7 +196,7 @@ class _Writer:
             file,
             name,
             1 if element.optics.refracts else 2,
-            "",
+            " ".join(element.name.split())[:200],
         )
 
     def _file(self, source: SurfaceFile) -> str:
@@ -192,6 +204,8 @@ class _Writer:
 
     def _sampled(self, element: Element) -> SurfaceFile:
         surface = element.surface
+        if isinstance(surface, Profile):
+            return _polynomial_file(surface)
         assert isinstance(surface, GridSurface)
         if surface not in self.sampled:
             self.sampled[surface] = SurfaceFile(".fed", fed_text(node_points(surface, element.aperture).reshape(-1, 3)))

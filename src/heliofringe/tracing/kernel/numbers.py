@@ -1,0 +1,114 @@
+"""Evenly spread numbers, and series that stand in for the library functions that have no vector form."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from heliofringe.simd.memory import Lanes
+from heliofringe.simd.values import F32, I32, LANES, Value, clamp, lane_numbers, maximum, minimum, where
+from heliofringe.simd.vectors import Vector
+from heliofringe.tracing.kernel.records import AXES, REPLICATES
+
+ACROSS, SWEEP, SUN, SLOPE, SPECULARITY, FRESNEL, ROULETTE = 0, 1, 2, 4, 6, 8, 9  # axes; a spread takes two
+# A Kronecker sequence in 32-bit fixed point: its steps are the fractional parts of the roots of primes.
+_STEPS = [int(math.sqrt(prime) % 1 * 2**32) | 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29)]
+_GOLDEN = 0x9E3779B9
+
+
+def scrambled(bits: Value) -> Value:
+    """A one-to-one hash: two rounds of shifting and multiplying."""
+    bits = bits + _GOLDEN
+    bits = (bits ^ (bits >> 16)) * 0x21F0AAAD
+    bits = (bits ^ (bits >> 15)) * 0x735A2D97
+    return bits ^ (bits >> 15)
+
+
+def shift_sequences(arrays: Any, source: Value) -> None:
+    """Give each replicate of a source its own random start on every axis."""
+    key, shifts = arrays.call[0].key, arrays.work[0].shifts[1]
+    own = scrambled(scrambled(source + key[0]) + key[1])
+    for axis in range(AXES):
+        for first in range(0, REPLICATES, LANES):
+            shifts[axis][Lanes(first)] = scrambled(own ^ (lane_numbers() + (axis * REPLICATES + first)) * _GOLDEN)
+
+
+class Numbers:
+    """Those of eight rays. On its first face a ray's state counts its round; later it is a hash, and so random."""
+
+    def __init__(self, shifts: Any, rays: Lanes, state: Value) -> None:
+        self._shifts, self._replicates, self.state = shifts, Lanes(rays.start & (REPLICATES - LANES)), state
+
+    def uniform(self, axis: int) -> Value:
+        """Strictly between 0 and 1. SWEEP stays the same for all of a replicate's rays."""
+        bits = self._shifts[axis][self._replicates]
+        bits = bits if axis == SWEEP else bits + self.state * _STEPS[axis]
+        return ((bits >> 9) | 0x3F800000).viewed_as(F32) - (1 - 2.0**-24)
+
+    def next_state(self) -> Value:
+        return scrambled(self.state + self._shifts[SWEEP][self._replicates])
+
+
+def series(x: Value, coefficients: Sequence[float]) -> Value:
+    """From the constant term up."""
+    total: Any = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = x * total + coefficient
+    return total
+
+
+def cos_sin(angle: Value) -> tuple[Value, Value]:
+    """Within a quarter turn of zero, to 2e-7. The last terms are fitted."""
+    square = angle * angle
+    cos = series(square, (1, -1 / 2, 1 / 24, -1 / 720, 1 / 40320, -2.705e-7))
+    return cos, angle * series(square, (1, -1 / 6, 1 / 120, -1 / 5040, 1 / 362880, -2.466e-8))
+
+
+def circle(turns: Value) -> tuple[Value, Value]:
+    """The point on the unit circle, for `turns` from -0.5 to 0.5."""
+    cos, sin = cos_sin(turns * math.pi)
+    return cos * cos - sin * sin, (sin + sin) * cos
+
+
+def any_direction(share: Value) -> tuple[Value, Value]:
+    """As `circle`, for a number from 0 to 1, but only to 1e-4: enough for the direction of a small error."""
+    half = (share - 0.5) * math.pi
+    square = half * half
+    cos = series(square, (0.9999933, -0.4999125, 0.0414877, -0.0012712))
+    sin = half * series(square, (0.9999966, -0.1666483, 0.0083063, -0.0001836))
+    return cos * cos - sin * sin, (sin + sin) * cos
+
+
+def gaussian_square(share: Value) -> Value:
+    """`-2 ln(share)`: the squared radius of a round unit Gaussian."""
+    root_half = 0x3F3504F3
+    bits = share.viewed_as(I32) + (0x3F800000 - root_half)
+    mantissa = ((bits & 0x7FFFFF) + root_half).viewed_as(F32)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    exponent = ((bits >> 23) - 127).to(F32)
+    return abs(exponent * math.log(4) + ratio * series(ratio * ratio, (4, 4 / 3, 4 / 5, 4 / 7)))
+
+
+def decay(depth: Value) -> Value:
+    """`exp(-depth)`."""
+    halvings = clamp(depth * (1 / math.log(2)), 0, 100)
+    whole = (halvings + 0.5).to(I32)
+    rest = (whole.to(F32) - halvings) * math.log(2)
+    return series(rest, [1 / math.factorial(power) for power in range(7)]) * ((127 - whole) << 23).viewed_as(F32)
+
+
+def arctan2(sin: Value, cos: Value) -> Value:
+    """To 2 µrad."""
+    low, high = minimum(abs(sin), abs(cos)), maximum(abs(sin), abs(cos))
+    half = low / (high + (low * low + high * high).sqrt() + 1e-30)  # the tangent of half the angle, at most 0.42
+    angle = half * series(half * half, (2, -2 / 3, 2 / 5, -2 / 7, 2 / 9, -0.1586))
+    angle = where(abs(sin) > abs(cos), math.pi / 2 - angle, angle)
+    angle = where(cos < 0, math.pi - angle, angle)
+    return where(sin < 0, -angle, angle)
+
+
+def tilted(direction: Vector, first: Value, second: Value, keep: Value) -> Vector:
+    """The vector with these components along two axes square to the unit `direction`, and `keep` along it."""
+    x, y, z = direction
+    across = first * x + second * y
+    scale = keep - across / (1 + abs(z))
+    return Vector(scale * x + first, scale * y + second, keep * z - where(z < 0, -across, across))
