@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a stage's name, the steps done, and the steps in all."""
 
-COMPILING = "Compiling a part of the ray tracer; later runs reuse it"
+COMPILING = "Compiling the ray tracer; later runs reuse it"
 
 
 def available_cores() -> int:

@@ -44,7 +44,7 @@ def trace(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="An element or stage that receives, by name, or by number as 3, 1-4 or STAGE.ELEMENT; may be repeated.",
+            help="An element or stage that receives, by name or as 3, 1-4 or STAGE.ELEMENT; may be repeated.",
             show_default="the last stage's elements whose lit side is no mirror",
         ),
     ] = None,

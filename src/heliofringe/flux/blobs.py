@@ -88,7 +88,9 @@ def refitted(spots: list[Blob], cells: Array) -> list[Blob]:
     blocks = Blocks(cells)
     logarithms = blocks.monomials @ np.transpose([spot.exponent for spot in spots])
     near = blocks.known.ravel() & np.any(logarithms > logarithms.max(axis=0) - _SURROUNDINGS**2 / 2, axis=1)
-    streaks = np.hstack([place[near, None] == np.unique(place[near]) for place in np.indices(blocks.shape).reshape(2, -1)])
+    streaks = np.hstack(
+        [place[near, None] == np.unique(place[near]) for place in np.indices(blocks.shape).reshape(2, -1)]
+    )
     if near.sum() < 3 * streaks.shape[1]:
         return spots
     terms, degrees = polynomial_terms(blocks.shape, _DEGREE)
@@ -113,12 +115,21 @@ def _moved(spot: Blob, exponent: Array, places: Array, cells: Array) -> Blob:
     summit = _summit(logarithm := places @ exponent, cells)
     is_near = np.hypot(*np.subtract(summit, spot.summit)) <= 3 * spot.centre_uncertainty + 1.5
     is_alike = abs(logarithm[summit] - np.log(spot.height)) < np.log(1.6)
-    return replace(spot, exponent=exponent, light=exponential(logarithm), summit=summit) if is_near and is_alike else spot
+    return (
+        replace(spot, exponent=exponent, light=exponential(logarithm), summit=summit) if is_near and is_alike else spot
+    )
 
 
 def _started(blocks: Blocks, observe: Callable[[Array], Array], terms: Array, spots: list[Blob]) -> Gaussians:
     exponents = np.reshape([spot.exponent for spot in spots], (-1, 6))
-    return Gaussians(blocks=blocks, observe=observe, terms=terms, coefficients=np.zeros(terms.shape[1]), signs=np.ones(len(spots)), exponents=exponents).with_terms_solved()
+    return Gaussians(
+        blocks=blocks,
+        observe=observe,
+        terms=terms,
+        coefficients=np.zeros(terms.shape[1]),
+        signs=np.ones(len(spots)),
+        exponents=exponents,
+    ).with_terms_solved()
 
 
 def _footprints(model: Gaussians) -> Array:

@@ -44,7 +44,7 @@ def _of_cells(element: ElementFlux, own_cells: bool) -> Iterator[str]:
             "widths are upper bounds. A sun without width and perfect mirrors focus to a point."
         )
     elif own_cells and brightest < _COARSE * peak and element.detail is not None:
-        yield f"The map's cells of {cells} m are too coarse for the spot: {reads}. Finer cells gave the peak and widths."
+        yield f"The map's cells of {cells} m are too coarse for the spot: {reads}. Finer ones gave the figures."
     elif own_cells and brightest > _NOISY * peak:
         yield f"The map's cells of {cells} m hold too few rays, and are noisy: {reads}, from a mean over many cells."
 

@@ -77,7 +77,7 @@ class Layer:
 def resampled(
     layer: Layer, offset_m: Array, size_m: Array, shape: tuple[int, int]
 ) -> tuple[tuple[slice, slice], Array]:
-    """The layer's flux on the cells of a sheet that it lies on, `offset_m` from the middle; and which cells those are."""
+    """The cells of a sheet that the layer covers, lying `offset_m` from the middle; and its flux on them."""
     spans, shares = [], []
     for axis, sign, count, own in ((1, -1, shape[0], layer.window.shape[0]), (0, 1, shape[1], layer.window.shape[1])):
         edges = (

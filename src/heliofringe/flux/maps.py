@@ -53,6 +53,10 @@ class FluxMap:
         return self.size_m / self.flux_w_m2.shape[::-1]
 
     @property
+    def is_tube(self) -> bool:
+        return self.kind == "tube"
+
+    @property
     def is_linear(self) -> bool:
         """A tube, a long strip or an unfolded receiver, on which circles about the centre mean nothing."""
         return self.kind != "flat" or bool(self.size_m.max() > 4 * self.size_m.min())
@@ -124,10 +128,8 @@ class FluxMap:
             ]
             widths = np.unique(np.concatenate([widths for widths, _ in curves]))
             widths = widths[:: 1 + len(widths) // 50_000]
-            self._curves[outline] = (
-                widths,
-                sum(np.interp(widths, *curve) for curve in curves) / max(self.sent_w, 1e-300),
-            )
+            power = np.sum([np.interp(widths, *curve) for curve in curves], axis=0)
+            self._curves[outline] = widths, power / max(self.sent_w, 1e-300)
         return self._curves[outline]
 
     @cached_property

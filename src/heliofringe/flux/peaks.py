@@ -7,6 +7,7 @@ the highest lower confidence bound is taken: a wide box on a flat top, a narrow 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from heliofringe.flux.layers import Layer
 from heliofringe.tracing.tally import Window
 
 _CAUTION = 1.5  # standard errors, beyond those that the luckiest of a box's places is expected to gain
+_UNEVEN = 0.8  # further standard errors by which a box must beat the mean of the map, or the map counts as even
 _LUCK = 1.0  # standard errors that the chosen box still reads high, on simulated spots
 _LEAST_FILLED = 0.3  # of a box; the area of a thinner sliver is too uncertain
 _MOST_CURVED = 6.0, 0.03  # of the error and of the flux; a larger drop round the box is an edge, and not a curved top
@@ -37,6 +39,14 @@ class Peak:
     @property
     def is_resolved(self) -> bool:
         return not np.isfinite(self.narrow_cells).any()
+
+
+class _Box(NamedTuple):
+    middle: Array  # in cells, down and across
+    size: Array
+    power_w: Any
+    area_m2: Any
+    caution: float
 
 
 class _Boxes:
@@ -77,26 +87,24 @@ def find_peak(layer: Layer, ray_w: float, finer: Sequence[Window] = ()) -> Peak 
         return None
     boxes, areas = _Boxes(open_power, layer.areas_m2), layer.areas_m2
     least_area = _LEAST_FILLED * areas.max() if areas.any() else np.inf
-    # Where no box holds enough rays for a bound, the whole map is the box.
-    best = 0.0, boxes.shape / 2, boxes.shape, total, areas.sum() or layer.window.size_m.prod()
+    even = _Box(boxes.shape / 2, boxes.shape, total, areas.sum() or layer.window.size_m.prod(), _CAUTION)
+    best, bound = even, 0.0  # where no box holds enough rays for a bound, the whole map is the box
     for size, tops, lefts, (power, area) in boxes.everywhere():
-        caution = _CAUTION + np.sqrt(2 * np.log(max(total / power.max(), 1.0)))
-        # The root of a count has a standard deviation of one half.
-        bounds = (np.sqrt(np.abs(power)) - caution / 2 * np.sqrt(ray_w)).clip(0) ** 2 / np.maximum(
-            area, least_area * size.prod()
-        )
-        row, column = np.unravel_index(bounds.argmax(), bounds.shape)
-        if bounds[row, column] > best[0] and area[row, column] >= least_area * size.prod():
-            best = (
-                bounds[row, column],
-                np.array([tops[row], lefts[column]]) + size / 2,
-                size,
-                power[row, column],
-                area[row, column],
-            )
-    bound, middle, size, power, area = best
+        caution, least = _CAUTION + np.sqrt(2 * np.log(max(total / power.max(), 1.0))), least_area * size.prod()
+        bounds = _lower_bound(power, caution, ray_w) / np.maximum(area, least)
+        at = row, column = np.unravel_index(bounds.argmax(), bounds.shape)
+        if bounds[at] > bound and area[at] >= least:
+            middle = np.array([tops[row], lefts[column]]) + size / 2
+            best, bound = _Box(middle, size, power[at], area[at], caution), float(bounds[at])
+    is_lucky = _lower_bound(best.power_w, best.caution + _UNEVEN, ray_w) / best.area_m2 < total / even.area_m2
+    middle, size, power, area, _ = even if is_lucky and best.size.prod() < even.size.prod() / 4 else best
     whole = _Boxes(layer.power_w, np.maximum(areas, 1e-300)) if finer or not areas.all() else boxes
-    return _peak(layer, whole, middle, size, power / area, np.sqrt(power * ray_w) / area, float(bound))
+    return _peak(layer, whole, middle, size, power / area, np.sqrt(power * ray_w) / area, bound)
+
+
+def _lower_bound(power_w: Any, errors: float, ray_w: float) -> Any:
+    """The root of a count has a standard deviation of one half."""
+    return np.maximum(np.sqrt(np.abs(power_w)) - errors / 2 * np.sqrt(ray_w), 0) ** 2
 
 
 def _peak(layer: Layer, boxes: _Boxes, middle: Array, size: Array, mean: float, noise: float, bound: float) -> Peak:

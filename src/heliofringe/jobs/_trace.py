@@ -29,7 +29,7 @@ _WHY_NOT = {
     "absorption": "is absorbed on the way; check which faces reflect",
     "blocking": "is blocked by other elements",
     "attenuation": "is lost in the air",
-    "spillage": "misses it; check the aim, its place and size, and stages that act as stops; a tiny one needs more rays",
+    "spillage": "misses it; check the aim, its place and size, and stages that are stops; a tiny one needs more rays",
 }
 
 
@@ -183,7 +183,7 @@ def _page(
     period: str,
     workers: Workers,
 ) -> str:
-    from heliofringe.report import scene_report
+    from heliofringe.report import scene_report, sweep_report
     from heliofringe.report.flux_report import flux_findings
     from heliofringe.report.page import render_page
 
@@ -191,7 +191,7 @@ def _page(
     findings = flux_findings(flux, _light(scene.sun))
     findings += scene_report.scene_findings(scene, flux, ray_paths(scene, _DRAWN_RAYS, 0, workers))
     if tables["sweep"] is not None:
-        findings += scene_report.sweep_findings(key, tables["sweep"])
+        findings += sweep_report.sweep_findings(key, tables["sweep"])
     if tables["series"] is not None:
-        findings += scene_report.series_findings(period, tables["series"])
+        findings += sweep_report.series_findings(period, tables["series"])
     return render_page(f"Ray trace of {'a scene' if opened.path is None else opened.path.name}", findings)

@@ -99,7 +99,8 @@ class Record:
         _store(*self._field(field), value)
 
     def _field(self, field: str) -> tuple[np.dtype, str]:
-        dtype, offset, *_ = (self._pointer.dtype.fields or {})[field]
+        fields: Any = self._pointer.dtype.fields
+        dtype, offset, *_ = fields[field]
         return dtype, assign(f"getelementptr inbounds i8, ptr {self.name}, i64 {offset}")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ UP, DOWN = np.eye(3), np.diag([-1.0, 1.0, -1.0])
 
 
 def on_axis(
-    height: float, frame: Array, aperture: Aperture, surface: Surface = FLAT, optics: Optics = ABSORBER, **flags: bool
+    height: float, frame: Array, aperture: Aperture, surface: Surface = FLAT, optics: Optics = ABSORBER, **flags: Any
 ) -> Element:
     return Element(np.array([0.0, 0.0, height]), frame, aperture, surface, optics, **flags)
 

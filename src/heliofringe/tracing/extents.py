@@ -47,7 +47,7 @@ def _quadric_extent(surface: Quadric, aperture: Aperture) -> tuple[tuple[float, 
     roots = np.sqrt(np.maximum(surface.d**2 - surface.c * q, 0))
     heights = (surface.d - roots) / surface.c if abs(surface.c * q).max() > 1e-3 else q / (surface.d + roots + 1e-300)
     if surface.c * surface.a > 0:  # an ellipsoid ends at its equator
-        heights = np.clip(heights, *sorted([0.0, surface.d / surface.c]))
+        heights = heights.clip(min(surface.d / surface.c, 0), max(surface.d / surface.c, 0))
     if surface.d == 0:
         return (heights.min(), heights.max()), 1 / np.sqrt(-surface.c)
     steepness = np.linalg.norm(weights * reach[1]) / roots.min() if roots.min() > 0 else UPRIGHT

@@ -64,7 +64,7 @@ def _unfolded(charts: tuple[Chart, ...], sizes: Array) -> Array:
     centres = np.array(
         [each.origin + each.frame @ extent(each.surface, each.aperture)[0].mean(axis=0) for each in elements]
     )
-    across, tops = np.moveaxis([each.axes for each in charts], 1, 0)
+    across, tops = np.stack([each.axes for each in charts], axis=1)
     side, _, axis = np.linalg.eigh(((areas * tops.T) @ tops).round(9) + np.diag([0, 1e-7, 2e-7]) * areas.sum())[1].T
     axis = axis * (1 if areas @ tops @ axis >= 0 else -1)
     offsets = centres - areas @ centres / areas.sum()

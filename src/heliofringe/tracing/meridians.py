@@ -64,7 +64,8 @@ def _conic(surface: Quadric, aperture: Aperture, nodes: int) -> Meridian:
     span = np.array(_span(aperture, surface.b != 0))
     if surface.a * surface.c > 0:  # an ellipse, whose wall is upright at the edge: even steps of the angle follow it
         edge = surface.d / np.sqrt(surface.a * surface.c)
-        places = edge * np.sin(np.linspace(*np.arcsin((span / edge).clip(-1, 1)), nodes))
+        first, last = np.arcsin((span / edge).clip(-1, 1))
+        places = edge * np.sin(np.linspace(first, last, nodes))
     else:
-        places = np.linspace(*span, nodes)
+        places = np.linspace(span[0], span[1], nodes)
     return Meridian(places, surface.at(places, 0 * places)[0], surface.b != 0)

@@ -32,7 +32,7 @@ def with_default_receivers(scene: Scene, workers: Workers = SERIAL) -> Scene:
             for each in last.elements
         ]
     )
-    chosen, unsure = absorbs.all(axis=1), absorbs[:, 0] != absorbs[:, 1]
+    chosen, unsure = absorbs[:, 0] & absorbs[:, 1], absorbs[:, 0] != absorbs[:, 1]
     if unsure.any() and len(chosen) > 1 and not last.virtual:
         chosen[unsure] = _lit_on_absorbing_side(scene, unsure, absorbs[unsure, 1].astype(int), workers)
     if last.virtual or not chosen.any():

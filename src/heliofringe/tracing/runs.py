@@ -120,7 +120,7 @@ class Run:
         targets = self.tables.arrays["elements"]["targets"]
         # A waiting page is full, or else the only open one of its face. Pages that are never used take no memory.
         most_waiting = records.MOST_WAITING + BLOCK
-        pages = min(np.count_nonzero(targets >= 0), most_waiting) + most_waiting // (BLOCK - LANES) + 3
+        pages = min(int(np.count_nonzero(targets >= 0)), most_waiting) + most_waiting // (BLOCK - LANES) + 3
         return {
             "pages": _aligned(np.empty, pages, records.PAGE),
             "open_pages": np.zeros(targets.size, np.int32),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +30,9 @@ class Shapes(NamedTuple):
 def pack_shapes(shapes: Sequence[tuple[Surface, Aperture]]) -> Shapes:
     table, areas = np.zeros(len(shapes), records.SHAPE), np.array([aperture.area for _, aperture in shapes])
     spread_areas, values, used = areas.copy(), [np.zeros((0, 4), np.float32)], 0
-    strips, spans = [np.zeros(0, records.STRIP)], {}
-    for aperture in dict.fromkeys(aperture for _, aperture in shapes if not isinstance(aperture, Sector)):
-        first = max((end for _, end in list(spans.values())[-1:]), default=0)
-        strips.append(_strips(aperture))
-        spans[aperture] = first, first + len(strips[-1])
+    outlines = dict.fromkeys(aperture for _, aperture in shapes if not isinstance(aperture, Sector))
+    strips = [np.zeros(0, records.STRIP), *map(_strips, outlines)]
+    spans: dict[Aperture, tuple[int, int]] = dict(zip(outlines, pairwise(np.cumsum([*map(len, strips)])), strict=True))
     for number, (record, (surface, aperture)) in enumerate(zip(table, shapes, strict=True)):
         record["first_strip"], record["end_strip"] = spans.get(aperture, (0, 0))
         _set_outline(record, surface, aperture)
@@ -123,25 +122,17 @@ def _strips(aperture: Rectangle | Polygon) -> Array:
     """The polygon cut level through each corner. Between two cuts its sides pair up, from left to right."""
     starts = np.array(aperture.corners, float)
     ends, levels, found = np.roll(starts, -1, axis=0), np.unique(starts[:, 1]), []
-    for bottom, top in zip(levels[:-1], levels[1:], strict=True):
+    for bottom, top in pairwise(levels):
         if top - bottom > 1e-9 * np.ptp(levels):
             spans = (starts[:, 1] > (bottom + top) / 2) != (ends[:, 1] > (bottom + top) / 2)
             (x0, y0), (x1, y1) = starts[spans].T, ends[spans].T
             crossings = x0 + (np.array([[bottom], [top]]) - y0) * (x1 - x0) / (y1 - y0)
             below, above = crossings[:, np.argsort(crossings.sum(axis=0))]
-            for left, right, upper_left, upper_right in zip(
-                below[::2], below[1::2], above[::2], above[1::2], strict=True
-            ):
-                found.append(
-                    (
-                        bottom,
-                        top - bottom,
-                        left,
-                        upper_left - left,
-                        right - left,
-                        upper_right - upper_left - right + left,
-                    )
-                )
+            lefts, leans = below[::2], (above - below)[::2]
+            widths, upper_widths = np.diff(below)[::2], np.diff(above)[::2]
+            found += [
+                (bottom, top - bottom, *row) for row in zip(lefts, leans, widths, upper_widths - widths, strict=True)
+            ]
     _, height, _, _, width, widening = np.transpose(found)
     shares = np.cumsum(np.append(0.0, height * (width + widening / 2)))
     shares /= shares[-1]

@@ -82,7 +82,7 @@ def _distinct(items: Iterable[Item]) -> tuple[list[Item], Array]:
 
 
 def _biases(areas: Array, stages: Array) -> Array:
-    """Of two elements in one place, such as a gauge flush with a plate, the smaller takes the ray, whatever the order."""
+    """Of two elements in one place, such as a gauge flush with a plate, the smaller takes the ray."""
     ranks = np.zeros(len(areas))
     for stage in np.unique(stages):
         ranks[stages == stage] = np.unique(areas[stages == stage], return_inverse=True)[1]

@@ -16,7 +16,7 @@ _ROUNDING = 1.002  # curvatures that differ by less lose under 0.01 % of a squar
 _UNLIT = 0.002  # of an element's surface
 _DEEP = 0.02  # depth over width; a shallower element lies within SolTrace's window to 0.1 %
 _FILES = {
-    ".fed": "it krigs the heights of a .fed file, which narrows a spot by up to 1 % and fails at a hole; here they are splined",
+    ".fed": "it krigs a .fed file, which narrows a spot by up to 1 % and fails at a hole; here it is splined",
     ".csi": "it loses about half of the hits on a .csi dish; here they are kept",
 }
 

@@ -134,9 +134,8 @@ def _polynomial_file(profile: Profile) -> SurfaceFile:
     """An asphere as a polynomial in the radius, because SolTrace ignores aspheric terms."""
     places, degree = np.linspace(profile.start, profile.end, len(profile.z_m)), 20
     curve = Polynomial.fit(places, profile.z_m, list(range(0, degree + 1, 2)), domain=[-profile.end, profile.end])
-    return SurfaceFile(
-        ".ply", "".join(f"{value:.17g}\n" for value in (degree, *curve.coef / profile.end ** np.arange(degree + 1)))
-    )
+    terms = curve.coef.astype(float) / profile.end ** np.arange(degree + 1)
+    return SurfaceFile(".ply", "".join(f"{value:.17g}\n" for value in (degree, *terms)))
 
 
 @dataclass

@@ -54,7 +54,7 @@ def in_site_frame(data: Tables, path: Path | None, given: SiteFrame | None) -> t
     positions, name = _positions(data, path), "The scene" if path is None else path.name
     metres = [position for position in positions if not position.is_geodetic]
     with _at(("site", "epsg"), path):
-        grid = _grid(data.get("site"), only_degrees=bool(positions) and not metres) or (given and given.grid)
+        grid = _grid(data.get("site"), only_degrees=bool(positions) and not metres) or (given.grid if given else None)
     origin = _stated_origin(data.get("site")) if given is None or given.origin is None else given.origin
     if grid is None and (large := next((each for each in metres if is_map_sized(each.values)), None)):
         warn_of_unstated_grid(name, large.first, origin, "State the grid as `epsg` in [site].")

@@ -93,8 +93,8 @@ def _receive(arrays: Any, page: Any, receiver: Value) -> None:
     incident, squares, u, v, uu, vv = (total(moment.value) for moment in moments)
     catch.incident, catch.squares = catch.incident + incident, catch.squares + squares
     catch.direct += where(page.fresh != 0, incident, 0)
-    for sums, terms in ((catch.uv, (u, v)), (catch.uv_squares, (uu, vv)), (catch.point, map(total, places.value))):
-        for axis, term in enumerate(terms):
+    for sums, more in ((catch.uv, [u, v]), (catch.uv_squares, [uu, vv]), (catch.point, [*map(total, places.value)])):
+        for axis, term in enumerate(more):
             sums[axis] += term
     for number in steps(first, end):
         _bin(arrays, page, arrays.windows[number], pivot, number == first)

@@ -40,8 +40,7 @@ def launch(arrays: Any, source: Value, done: Value, rounds: Value) -> Value:
         page.tag[rays] = (lane_numbers() + (first_ray + rays.start)) & ((1 << records.HIT_BITS) - 1)
     per_round = 1 / (arrays.rounds[source + 1] - first).to(F64)
     _place(arrays, page, arrays.shapes[element.shape], (done.to(F64) * per_round).to(F32), per_round.to(F32))
-    incident, struck = _face_the_light(arrays, page, element, arrays.weights[source])
-    incident, struck = Variable(incident), Variable(struck)
+    incident, struck = map(Variable, _face_the_light(arrays, page, element, arrays.weights[source]))
     with when((struck.value > 0) & (arrays.trees[0].elements > 0)), when(search(arrays, page, 0)):
         hidden, struck.value = _end_shaded(arrays, page)
         incident.value -= hidden

@@ -5,7 +5,7 @@ from typing import Any
 from heliofringe.simd.compiling import Kernel
 from heliofringe.simd.flow import forever, leave_unless, skip_unless, steps, subroutine, vectors, when
 from heliofringe.simd.memory import Variable
-from heliofringe.simd.values import Value, maximum, minimum
+from heliofringe.simd.values import Operand, maximum, minimum
 from heliofringe.tracing.kernel import records
 from heliofringe.tracing.kernel.absorption import absorb
 from heliofringe.tracing.kernel.launch import launch
@@ -34,7 +34,7 @@ def trace_rounds(arrays: Any) -> None:
 
 
 @subroutine
-def _work_off(arrays: Any, most_waiting: Value) -> None:
+def _work_off(arrays: Any, most_waiting: Operand) -> None:
     """Trace the oldest page while it is full, or while too many rays wait."""
     work = arrays.work[0]
     for _ in forever():

@@ -5,7 +5,7 @@ from typing import Any
 
 from heliofringe.simd.flow import cases, leave_unless, skip_unless, steps, subroutine, vectors, when
 from heliofringe.simd.memory import Lanes, Variable
-from heliofringe.simd.values import Value, as_value, maximum, minimum, where
+from heliofringe.simd.values import Operand, Value, as_value, maximum, minimum, where
 from heliofringe.simd.vectors import Vector
 from heliofringe.tracing.kernel.records import CPC, FAR, FLAT, QUADRIC, STOPPED
 from heliofringe.tracing.kernel.shapes import in_aperture, in_box, level, level_of_any, side_sign
@@ -17,7 +17,7 @@ _NEWTON_STEPS, _MARCHING_STEPS, _CLOSING_STEPS, _CROSSINGS = 24, 2000, 20, 8
 
 
 def box_span(start: Vector, direction: Vector) -> Callable[[Vector, Vector], tuple[Value, Value]]:
-    """A function of a box's corners: the distances at which rays enter and leave it. They miss if the first is larger."""
+    """A function of a box's corners: where rays enter and leave it. They miss if the first is larger."""
     inverse = Vector(*(1 / where(abs(part) > 1e-15, part, 1e-15) for part in direction))
 
     def span(low: Vector, high: Vector) -> tuple[Value, Value]:
@@ -76,7 +76,7 @@ class _Rays:
 
 
 @subroutine
-def meet(arrays: Any, page: Any, candidate: Any, first: Value, end: Value) -> Value:
+def meet(arrays: Any, page: Any, candidate: Any, first: Operand, end: Value) -> Value:
     """Note the hits that are nearer than those found so far. Returns False if no ray could get as far as this one."""
     candidate = candidate.frozen()
     work, shape, farthest = arrays.work[0], arrays.shapes[candidate.shape], Variable(0.0, wide=True)
@@ -228,7 +228,7 @@ def _any(rays: _Rays) -> None:
 
 
 def _stop_surely(rays: _Rays) -> None:
-    """A ray that passes a convex aperture at both the lowest and the highest z hits it. Where matters little, if it ends."""
+    """A ray within a convex aperture at both its lowest and highest z hits it. If it ends there, where is no matter."""
     shape, candidate, front = rays.shape, rays.candidate, rays.direction.z < 0
     with when(shape.solid != 0):
         ends = [(corner[2] - rays.start.z) / rays.direction.z for corner in (shape.low, shape.high)]

@@ -4,7 +4,7 @@ from typing import Any
 
 from heliofringe.simd.flow import forever, leave_unless, skip_unless, subroutine, vectors, when
 from heliofringe.simd.memory import Lanes, Variable
-from heliofringe.simd.values import F64, LANES, Value, where
+from heliofringe.simd.values import F64, LANES, Operand, Value, where
 from heliofringe.simd.vectors import Vector
 from heliofringe.tracing.kernel import records
 from heliofringe.tracing.kernel.numbers import Numbers, decay
@@ -109,7 +109,7 @@ def _append(arrays: Any, page: Any, rays: Lanes, face: Value, chosen: Value, wei
 
 
 @subroutine
-def log_page(arrays: Any, page: Any, escapes: Value) -> None:
+def log_page(arrays: Any, page: Any, escapes: Operand) -> None:
     """Entries that the log has no room for are counted."""
     work = arrays.work[0]
     for rays in vectors(page.count):

@@ -50,7 +50,7 @@ def _box(shape: Any) -> tuple[Vector, Vector]:
 
 
 @subroutine
-def search(arrays: Any, page: Any, tree: Value) -> Value:
+def search(arrays: Any, page: Any, tree: Any) -> Value:
     """Leaves each ray's nearest hit in the work's rows. Returns False if there was nothing to test."""
     element, tested = arrays.elements[page.face >> 1], Variable(False)
     low, high = Variable(Vector(-1.0, -1.0, -1.0)), Variable(Vector(1.0, 1.0, 1.0))

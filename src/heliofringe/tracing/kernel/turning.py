@@ -5,7 +5,7 @@ from typing import Any
 
 from heliofringe.simd.flow import cases, either, leave_unless, steps, subroutine, vectors, when
 from heliofringe.simd.memory import Lanes, Variable
-from heliofringe.simd.values import I32, Value, maximum, minimum, where
+from heliofringe.simd.values import I32, Operand, Value, maximum, minimum, where
 from heliofringe.simd.vectors import Vector
 from heliofringe.tracing.kernel.numbers import (
     FRESNEL,
@@ -69,7 +69,7 @@ def _reflect(arrays: Any, page: Any, face: Any) -> None:
 
 
 @subroutine
-def _leaving(arrays: Any, page: Any, face: Any, start: Value, first_draw: Value) -> tuple[Value, ...]:
+def _leaving(arrays: Any, page: Any, face: Any, start: Value, first_draw: Operand) -> tuple[Value, ...]:
     """For any face. A draw that would send a ray out on the wrong side is repeated; in the end it is mirrored."""
     rays, work = Lanes(start), arrays.work[0]
     back, normal, numbers = page.direction[rays], work.normal[rays], numbers_of(arrays, page, rays)
