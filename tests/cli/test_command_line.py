@@ -15,7 +15,7 @@ from heliofringe.cli import tracing_options
 
 def test_help_loads_no_heavy_library():
     script = (
-        "import sys, heliofringe.cli; print(*{'numpy', 'numba', 'cv2', 'matplotlib', 'pydantic'} & set(sys.modules))"
+        "import sys, heliofringe.cli; print(*{'numpy', 'llvmlite', 'cv2', 'matplotlib', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
 

@@ -183,7 +183,7 @@ def test_a_tracking_dish_sees_the_sun_for_half_the_year(latitude_deg, cli, tmp_p
     site = f"[site]\nlatitude_deg = {latitude_deg}\nlongitude_deg = 0\n"
     series = '[series]\nperiod = "year"\nstep_minutes = 360\nstep_days = 16\n'
     (tmp_path / "dish.toml").write_text((SCENES / "dish.toml").read_text() + site + series)
-    assert cli("trace", tmp_path / "dish.toml", "--irradiance-w-m2", 1000, "--rays", 5000, "-o", tmp_path) == (0, "")
+    assert cli("trace", tmp_path / "dish.toml", "--irradiance-w-m2", 1000, "--rays", 100_000, "-o", tmp_path) == (0, "")
     assert json.loads((tmp_path / "summary.json").read_text())["series"]["energy_kwh"] == pytest.approx(
         2.507 * 4380, rel=0.01
     )

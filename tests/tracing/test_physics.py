@@ -1,26 +1,18 @@
 """The tracer against closed forms."""
 
-import tomllib
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from heliofringe.tracing.kernels.direct import loop
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from support import SAMPLE
 
 from heliofringe import InputError, design, jobs
 from heliofringe.flux.maps import trace_flux
-from heliofringe.geometry.frames import direction_from_deg, upright_frame
+from heliofringe.geometry.frames import direction_from_deg
 from heliofringe.jobs._scenes import open_scene
 from heliofringe.tracing import sunshape
 from heliofringe.tracing.apertures import Rectangle
-from heliofringe.tracing.map_frame import map_frame
-from heliofringe.tracing.optics import Face, Optics
-from heliofringe.tracing.scene import Element, Scene, Stage, Sun
-from heliofringe.tracing.surfaces import Quadric
-from heliofringe.tracing.tracer import _plan, ray_paths, trace
+from heliofringe.tracing.paths import ray_paths
+from heliofringe.tracing.scene import Stage
 
 POINT_SUN = {"width_mrad": 0}
 UP, DOWN = [0, 0, 1], [0, 0, -1]
@@ -44,38 +36,27 @@ def one_mirror(height=10.0, side=40.0, sun=POINT_SUN, optics=None, **element):
     return {"sun": sun, "optics": {"own": optics or {}}, "stages": [{"elements": [mirror]}, screen(height, side)]}
 
 
-def traced(tables, rays=200_000, **options):
+def traced(tables, rays=400_000, **options):
     return jobs.trace(tables, rays=rays, **options)
 
 
-@pytest.fixture(params=["one-bounce", "general"])
-def either_kernel(request):
-    def run(tables, rays=400_000):
-        scene = open_scene(tables, None).scene
-        return trace(scene, map_frame(scene), (50, 50), rays, 0, fast=request.param == "one-bounce")
-
-    return run
-
-
 @pytest.mark.parametrize(("sun", "sigma_mrad"), [({}, 4.65 / 2), ({"shape": "gaussian", "width_mrad": 2.5}, 2.5)])
-def test_errors_add_as_the_budget_says(either_kernel, sun, sigma_mrad):
+def test_errors_add_as_the_budget_says(sun, sigma_mrad):
     errors = {"slope_error_mrad": 1.5, "specularity_mrad": 2.0, "tracking_error_mrad": 1.0}
-    result = either_kernel(one_mirror(100.0, sun=sun, optics=errors, aperture=square(1e-3)))
+    result = traced(one_mirror(100.0, sun=sun, optics=errors, aperture=square(1e-3)))
     beam = design.error_budget(sun=sigma_mrad, slope=1.5, specularity=2.0, tracking=1.0)
     assert result.rms_width_uv_m == pytest.approx([0.1 * beam] * 2, rel=3e-3)
 
 
-def test_a_slope_error_spreads_less_across_the_plane_of_incidence(either_kernel):
+def test_a_slope_error_spreads_less_across_the_plane_of_incidence():
     sun, normal = {**POINT_SUN, "azimuth_deg": 90, "elevation_deg": 10}, direction_from_deg(90, 50).tolist()
-    result = either_kernel(
-        one_mirror(100.0, sun=sun, optics={"slope_error_mrad": 2}, normal=normal, aperture=square(1e-3))
-    )
+    result = traced(one_mirror(100.0, sun=sun, optics={"slope_error_mrad": 2}, normal=normal, aperture=square(1e-3)))
     assert result.rms_width_uv_m == pytest.approx([0.4, 0.4 * np.cos(np.radians(40))], rel=3e-3)
     assert result.power_w == pytest.approx(1e-3 * np.cos(np.radians(40)), rel=1e-3)
 
 
-def test_the_air_attenuates_by_beers_law(either_kernel):
-    result = either_kernel({**one_mirror(2000.0, optics={"reflectivity": 0.9}), "attenuation_per_km": 0.2})
+def test_the_air_attenuates_by_beers_law():
+    result = traced({**one_mirror(2000.0, optics={"reflectivity": 0.9}), "attenuation_per_km": 0.2})
     assert result.power_w == pytest.approx(900 * np.exp(-0.4), rel=1e-4)
     assert (result.losses_w.absorption, result.losses_w.attenuation) == pytest.approx(
         (100, 900 - result.power_w), rel=1e-4
@@ -83,59 +64,14 @@ def test_the_air_attenuates_by_beers_law(either_kernel):
 
 
 @pytest.mark.parametrize(("side", "loss"), [(1, "shading"), (-1, "blocking")])
-def test_a_neighbour_shades_or_blocks_exactly_its_shadow(either_kernel, side, loss):
+def test_a_neighbour_shades_or_blocks_exactly_its_shadow(side, loss):
     tables = one_mirror(3.0, sun={**POINT_SUN, "direction": [1, 0, 1]})
     tables["stages"][0]["elements"].append({"origin_m": [1.7 * side, 0, 1], "aperture": square(1)})
-    result = either_kernel(tables)
+    result = traced(tables)
     assert getattr(result.losses_w, loss) == pytest.approx(300 / np.sqrt(2), rel=1e-3)
     assert result.power_w == pytest.approx(700 / np.sqrt(2), rel=1e-3)
     tables["stages"][0]["multi_hit"] = False
-    assert either_kernel(tables).power_w == pytest.approx((700 if side == 1 else 1000) / np.sqrt(2), rel=1e-3)
-
-
-@settings(max_examples=12)
-@given(st.integers(0, 10**6))
-def test_the_two_kernels_agree_on_a_crowded_field_of_curved_mirrors(seed):
-    random = np.random.default_rng(seed)
-    optics, sun = Optics(Face(0.9, 2e-3, 1e-3)), direction_from_deg(random.uniform(120, 240), random.uniform(15, 40))
-    places = random.uniform([-3, 20, -1], [3, 28, 1], (25, 3)) + np.array([1500.0, 0, 0])
-    aim = np.array([1500.0, 0, 9])
-    normals = sun + (aim - places) / np.linalg.norm(aim - places, axis=1, keepdims=True)
-    mirrors = tuple(
-        Element(place, upright_frame(normal), Rectangle(1.5, 1), Quadric(0.05, 0.03), optics)
-        for place, normal in zip(places, normals, strict=True)
-    )
-    receiver = Element(aim, upright_frame([0, 1, 0]), Rectangle(1.5, 1), receives=True)
-    scene = Scene(Sun(sun, sunshape.buie(0.1)), (Stage(mirrors), Stage((receiver,))))
-    fast, general = (trace(scene, map_frame(scene), (4, 4), 150_000, seed, fast=flag) for flag in (True, False))
-    assert asdict(fast.losses_w) == pytest.approx(asdict(general.losses_w), abs=60)
-    assert fast.cell_power_w == pytest.approx(general.cell_power_w, abs=0.004 * fast.power_w)
-    assert fast.power_w + sum(asdict(fast.losses_w).values()) == pytest.approx(25 * 1500)
-
-
-@pytest.mark.parametrize(
-    ("name", "changes"),
-    [
-        ("dish", {"collector.off_axis_deg": 0.3, "collector.focal_length_m": 0.6}),
-        ("spherical_cap", {"collector.off_axis_deg": 1}),
-        ("parabolic_trough", {"collector.off_axis_deg": 0.15, "mirror.slope_error_mrad": 1}),
-        ("defrac", {}),
-        ("field", {"collector.field_rows": 2}),
-    ],
-)
-def test_the_two_kernels_agree_on_deep_and_round_mirrors_and_on_tubes(name, changes):
-    tables = tomllib.loads((SAMPLE / "scenes" / f"{name}.toml").read_text(encoding="utf-8"))
-    if name == "field":
-        tables["receiver"] |= {"kind": "tube", "diameter_m": 1.5, "length_m": 1.2}
-        del tables["receiver"]["size_m"]
-    scene = open_scene(tables, changes).scene
-    assert _plan(scene, map_frame(scene), True).trace_part is loop.trace_part
-    fast, general = (trace(scene, map_frame(scene), (5, 5), 400_000, 0, fast=flag) for flag in (True, False))
-    assert fast.cell_power_w == pytest.approx(general.cell_power_w, abs=0.003 * fast.power_w)
-    assert asdict(fast.losses_w) == pytest.approx(asdict(general.losses_w), abs=0.004 * fast.power_w)
-    assert fast.centroid_m == pytest.approx(
-        general.centroid_m, abs=0.01 * fast.rms_width_uv_m[0] + 0.005 * fast.rms_width_uv_m[1]
-    )
+    assert traced(tables).power_w == pytest.approx((700 if side == 1 else 1000) / np.sqrt(2), rel=1e-3)
 
 
 def test_a_dish_so_deep_that_light_meets_it_twice_is_traced_through_both_hits():
@@ -145,28 +81,6 @@ def test_a_dish_so_deep_that_light_meets_it_twice_is_traced_through_both_hits():
     )
     # Rays from radius r meet the far side at 4 f² / r, and then leave along the axis.
     assert result.power_w == pytest.approx(250 * np.pi * (0.8**2 - (0.25 / 0.8) ** 2), rel=2e-3)
-
-
-def test_the_two_kernels_agree_where_rays_graze_more_mirrors_than_a_list_holds():
-    layout = {"field_rows": 60, "field_columns": 6, "first_row_m": [0, 30, -4], "pitch_m": [3, 2.5]}
-    tables = {
-        "sun": {"shape": "buie", "circumsolar_ratio": 0.3, "azimuth_deg": 175, "elevation_deg": 2},
-        "mirror": {"slope_error_mrad": 4},
-        "collector": {
-            "kind": "field",
-            **layout,
-            "rows": 3,
-            "columns": 3,
-            "facet_size_m": [0.3, 0.3],
-            "gap_m": [0.3, 0.3],
-        },
-        "receiver": {"kind": "flat", "centre_m": [0, 0, 0], "normal": [0, 1, 0], "size_m": [8, 8]},
-    }
-    scene = open_scene(tables, None).scene
-    assert np.all(np.mean(_plan(scene, map_frame(scene), True).arguments[1].reaches.reshape(-1, 2) < 1e9, axis=0) > 0.3)
-    fast, general = (trace(scene, map_frame(scene), (1, 1), 150_000, 0, fast=flag) for flag in (True, False))
-    assert asdict(fast.losses_w) == pytest.approx(asdict(general.losses_w), rel=0.02, abs=150)
-    assert fast.power_w == pytest.approx(general.power_w, abs=4 * np.hypot(fast.power_stderr_w, general.power_stderr_w))
 
 
 @pytest.mark.parametrize(
@@ -316,8 +230,8 @@ def test_the_buie_sun_has_its_circumsolar_ratio(ratio):
         ({"shape": "table", "angles_mrad": [0, 6], "radiance": [1, 0]}, 0.3 * 36),
     ],
 )
-def test_tabulated_suns_have_their_second_moments(either_kernel, sun, mean_square_mrad):
-    widths = either_kernel(one_mirror(1000.0, sun=sun, aperture=square(1e-3))).rms_width_uv_m
+def test_tabulated_suns_have_their_second_moments(sun, mean_square_mrad):
+    widths = traced(one_mirror(1000.0, sun=sun, aperture=square(1e-3))).rms_width_uv_m
     assert widths @ widths == pytest.approx(mean_square_mrad, rel=2e-3)
 
 

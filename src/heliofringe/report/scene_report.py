@@ -121,5 +121,7 @@ def _patches(element: ElementFlux, across: int) -> tuple[Array, Array]:
     uv = np.dstack(np.meshgrid(columns, -rows)) * layer.cell_m + layer.window.size_m * [-0.5, 0.5]
     nodes = own.origin + element.chart.on_surface(uv)[0] @ own.frame.T
     faces = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2)
-    shown = (area > 0.3 * np.outer(np.diff(rows), np.diff(columns)) * layer.cell_m.prod()) & np.isfinite(faces).all(axis=(2, 3))
+    shown = (area > 0.3 * np.outer(np.diff(rows), np.diff(columns)) * layer.cell_m.prod()) & np.isfinite(faces).all(
+        axis=(2, 3)
+    )
     return faces[shown], power[shown] / area[shown]
