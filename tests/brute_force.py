@@ -55,9 +55,11 @@ def _sunlight(scene, rays, random):
             corners.append(element.origin + np.column_stack([x, y, z]) @ element.frame.T)
     seen = np.concatenate(corners) @ axes.T
     low, high = seen.min(axis=0), seen.max(axis=0)
-    margin = (high[2] - low[2] + 0.01) * np.sqrt(scene.sun.shape.squared_angles.max())
+    shape, turns = scene.sun.shape, random.uniform(0, 2 * np.pi, rays)
+    is_gaussian = shape.kind == "gaussian"
+    angles = random.rayleigh(shape.width, rays) if is_gaussian else np.sqrt(random.choice(shape.squared_angles, rays))
+    margin = (high[2] - low[2] + 0.01) * angles.max()
     starts = random.uniform([*(low[:2] - margin), high[2] + 0.01], [*(high[:2] + margin), high[2] + 0.01], (rays, 3))
-    angles, turns = np.sqrt(random.choice(scene.sun.shape.squared_angles, rays)), random.uniform(0, 2 * np.pi, rays)
     directions = _tilted(
         np.tile(-towards, (rays, 1)), angles[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
     )

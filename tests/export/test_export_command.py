@@ -48,7 +48,7 @@ def test_chosen_facets_as_cells(cli, known, tmp_path):
         ("--facet 2", "measurement.h5: facet: 2 was not seen"),
         ("--facet 0", "facet: must be from 1 to 4, not 0"),
         ("--format ply --spfs 0", "spfs: must be from 1 to 1024"),
-        ("--format soltrace", "give either a time or the sun's direction"),
+        ("--format soltrace", "give either a time (--time) or the sun's direction (--sun-direction)"),
         ("--format soltrace --time 2026-06-21T12:00+02:00", "no [site]"),
         ("--format tonatiuh --sun-direction 0 1 -1", "above the horizon"),
         ("--format tonatiuh --target roof", "roof"),

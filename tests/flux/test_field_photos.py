@@ -40,7 +40,7 @@ def off_m(spot, truth):
 def test_the_reference_spots_are_found_within_their_uncertainty(faults, name, truth, most_m):
     (spot,) = jobs.locate(faults / f"{name}.toml")
     assert off_m(spot, truth) < min(most_m, 2 * spot.centroid_uncertainty_m)
-    assert spot.centroid_uncertainty_m < 1.5 * most_m and not spot.is_cut and not spot.other_spots
+    assert spot.centroid_uncertainty_m < (0.15 if spot.is_faint else 0.03) and not spot.is_cut and not spot.other_spots
 
 
 def test_real_spots_are_found_after_the_camera_has_drifted(faults):

@@ -164,7 +164,7 @@ def test_the_flux_files_agree_with_one_another(cli, sample_file, tmp_path):
     centroid = np.array([-np.sum(u * flux), 0, np.sum(v * flux)]) / flux.sum()
     assert summary["rays"] == 999_999
     assert flux.sum() * 0.05**2 == pytest.approx(summary["power_w"], rel=1e-5)
-    assert flux.max() == pytest.approx(summary["peak_w_m2"])
+    assert summary["peak_w_m2"] < flux.max() < 1.03 * summary["peak_w_m2"]  # the brightest cell is a lucky one
     assert summary["centroid_m"] == pytest.approx(centroid, abs=1e-3)
     assert summary["centroid_m"] == pytest.approx([-0.8, 0, 0.9], abs=0.3)
     assert summary["power_w"] + sum(summary["losses_w"].values()) == pytest.approx(1000 * 15 * 1.2)

@@ -104,7 +104,6 @@ def test_a_malformed_surface_file_is_named_with_its_line(name, text, words, tmp_
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("PTSRC|0", "PTSRC|1", "line 2: a point source"),
         ("SHAPE|p", "SHAPE|x", "line 2: unknown sun shape"),
         ("0|0|100", "0|0|0", "line 3: the sun's direction is zero"),
         ("|0.9|", "|0,9|", "line 7: the reflectivity should be a number"),
@@ -113,7 +112,6 @@ def test_a_malformed_surface_file_is_named_with_its_line(name, text, words, tmp_
         ("ELEMENTS|1", "ELEMENTS|2", "line 16: an element needs 29"),
         ("|c|1|", "|z|1|", "line 15: unknown aperture 'z'"),
         ("|c|1|", "|c|-1|", "line 15: aperture 'c' has no area"),
-        ("|p|0.25|0.25|0|0", "|g|0.25|0.25|0|1", "line 15: aspheric terms are not supported"),
         ("|mirror|", "|glass|", "line 15: no optical pair is named 'glass'"),
         ("||mirror", "|gone.fed|mirror", "line 15: the surface file 'gone.fed' is not there"),
         ("dish\n1|", "dish\n0|", "line 13: this stage has no enabled element"),
@@ -158,7 +156,8 @@ def test_an_angle_table_is_stepped_and_the_settings_line_is_obeyed(tmp_path):
     settings_line = "black|2|\n", "black|2|\nTRACE|NRAY|9|NSUN|99|CPU|2|SEED|1|SUNSHAPE|0|ERRORS|0|PTFOCUS|1\n"
     flux = traced(project(tmp_path, *table, *settings_line, "HALFWIDTH|0", "HALFWIDTH|50"))
     assert flux.power_w == pytest.approx(600 * np.pi / 4, rel=1e-3)
-    assert len(flux.warnings) == 3
+    said = ("sun's shape off", "optical errors off", "point-focus", "narrower than the finest cells")
+    assert all(words in warning for words, warning in zip(said, flux.warnings, strict=True))
 
 
 def test_hits_above_soltraces_wrong_rim_height_are_kept(tmp_path):

@@ -45,7 +45,7 @@ def test_positions_sizes_and_mount_are_the_published_ones(aa31):
 
 
 def test_flux_aims_at_a_named_target(cli, aa31, tmp_path):
-    options = ["--time", "2023-06-01T12:00+02:00", "--rays", 100_000, "--no-report", "-o", tmp_path]
+    options = ["--time", "2023-06-01T12:00+02:00", "--rays", 1_000_000, "--no-report", "-o", tmp_path]
     assert cli("flux", aa31, "--target", "multi_focus_tower", *options) == (0, "")
     centroid = json.loads((tmp_path / "summary.json").read_text())["centroid_m"]
     assert centroid == pytest.approx([-17.60, -2.74, 51.98], abs=0.1)

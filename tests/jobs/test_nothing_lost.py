@@ -83,7 +83,7 @@ def test_another_commands_results_are_kept_and_its_own_replaced(cli, night):
         0,
         1,
         "--rays",
-        9999,
+        99_999,
         "--no-report",
     ]
     status, message = cli(*arguments)

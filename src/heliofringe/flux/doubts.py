@@ -27,8 +27,8 @@ def _of_rays(flux: FluxMap) -> Iterator[str]:
     if error > _LARGEST_ERROR:
         wanted = float(f"{2 * flux.rays * (error / _LARGEST_ERROR) ** 2:.1g}")
         yield (
-            f"Too few rays reach the receiver: the {name} is uncertain by {error:.0%}. "
-            f"About {wanted:,.0f} rays (--rays) would give it to within 10 %."
+            f"Too few rays reach the receiver: the {name} has a standard error of {error:.0%}. "
+            f"With about {wanted:,.0f} rays (--rays), it would be safely within 10 % of the true value."
         )
 
 

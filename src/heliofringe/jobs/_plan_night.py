@@ -28,7 +28,7 @@ def plan_night(
     map_file: AnyPath | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
-    say: Callable[[str], None] = lambda line: None,
+    say: Callable[[str], None] | None = None,
 ) -> list[Row]:
     """Plan a night: the groups and their order, each heliostat's poses, and the night's length.
 
@@ -85,8 +85,9 @@ def plan_night(
             write_text(page, night_page(field, groups, times, verdict, warnings))
         if out is not None:
             write_rows(Path(out), list(rows[0]), (list(row.values()) for row in rows))
-    for line in [*verdict, *(f"warning: {each}" for each in warnings), *([f"Map: {page}"] if page else [])]:
-        say(line)
+    if say is not None:
+        for line in [*verdict, *(f"warning: {each}" for each in warnings), *([f"Map: {page}"] if page else [])]:
+            say(line)
     return rows
 
 
