@@ -14,6 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import secondaries
 from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
 
 from heliofringe import FluxMap, FluxSettings, jobs
@@ -22,6 +23,7 @@ SCENES = ("heliostat", "f0_ideal", "field", "measured", "dish", "trough", "defra
 FIELD = Path(__file__).parents[1] / "sample_data" / "scenes" / "field.toml"
 NOON = "2026-06-21T12:10-07:00"
 REPEATS = 3
+LEAST_RATIO = 100
 
 
 def soltrace_rate(program: Path, project: Path, *, shortcut: bool) -> float:
@@ -60,20 +62,51 @@ def rays_for_one_percent(project: Path, cell_m: float | None) -> tuple[float, fl
     return 1e4 * rays * np.mean(maps.var(axis=0, ddof=1)[bright] / mean[bright] ** 2), 1e4 * rays * counted.mean()
 
 
-def beside_soltrace(folder: Path, program: Path | None) -> float:
-    """Prints the table, and returns SolTrace's rate on f0_ideal."""
-    references, rows, theirs = json.loads((folder / "reference.json").read_text())["scenes"], [], {}
-    for name in SCENES:
-        project, grid = folder / f"{name}.stinput", references[name]["grid"]
-        cell_m = grid["width_m"] / grid["nu"] if grid["kind"] == "plane" else None
-        rays = 20_000_000 if name != "defrac_secondary" else 2_000_000
-        ours = rate(lambda project=project, rays=rays: jobs.trace(project, rays=rays, threads=1))
-        theirs[name] = soltrace_rate(program, project, shortcut=name == "field") if program else np.nan
-        our_rays, their_rays = rays_for_one_percent(project, cell_m)
-        speeds = [f"{ours / 1e6:.3g}", f"{theirs[name] / 1e6:.3g}", f"{ours / theirs[name]:.0f}"]
-        rows.append([name, *speeds, f"{our_rays / ours:.2g}", f"{their_rays / theirs[name]:.3g}"])
-    print_table(["scene", "M rays/s", "SolTrace", "ratio", "s to 1 % noise", "SolTrace"], rows)
-    return theirs["f0_ideal"]
+def command_seconds(project: Path, **environment: str) -> float:
+    """Wall time of the whole command for ten million rays on one thread, with its files and its report."""
+    options = ["--rays", "10000000", "--threads", "1", "-o", str(project.with_suffix(""))]
+    started = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "heliofringe", "trace", str(project), *options],
+        check=True,
+        capture_output=True,
+        env=os.environ | ONE_THREAD | environment,
+    )
+    return time.perf_counter() - started
+
+
+def beside_soltrace(folder: Path, program: Path | None) -> dict[str, tuple[float, float]]:
+    """Prints the table, and returns both rates on each scene. SolTrace takes its shortcut on fields."""
+    references, rows, rates = json.loads((folder / "reference.json").read_text())["scenes"], [], {}
+    for name in (*SCENES, *secondaries.write_projects(folder)):
+        project = folder / f"{name}.stinput"
+        ours = rate(lambda project=project: jobs.trace(project, rays=20_000_000, threads=1))
+        theirs = soltrace_rate(program, project, shortcut=name == "field") if program else np.nan
+        grid = references.get(name, {}).get("grid", {})
+        our_rays, their_rays = rays_for_one_percent(
+            project, grid["width_m"] / grid["nu"] if grid.get("kind") == "plane" else None
+        )
+        speeds = [f"{ours / 1e6:.3g}", f"{theirs / 1e6:.3g}", f"{ours / theirs:.0f}", f"{command_seconds(project):.1f}"]
+        rows.append([name, *speeds, f"{our_rays / ours:.2g}", f"{their_rays / theirs:.3g}"])
+        rates[name] = ours, theirs
+    print_table(["scene", "M rays/s", "SolTrace", "ratio", "command, s", "s to 1 % noise", "SolTrace"], rows)
+    return rates
+
+
+def awkward_scenes(data: Path, folder: Path) -> float:
+    """Returns the rate under a low Buie sun over that at 10°."""
+    scene = data / "faults" / "tracer" / "buie_low_sun.toml"
+    low, higher = (
+        rate(lambda changes=changes: jobs.trace(scene, rays=20_000_000, threads=1, changes=changes))
+        for changes in (None, {"sun.elevation_deg": 10})
+    )
+    print(f"buie_low_sun: {low / 1e6:.0f} M rays/s, {low / higher:.2f} of its rate at 10°.")
+    exact = rate(lambda: jobs.trace(secondaries.field_with_cpc("exact", folder), rays=20_000_000, threads=1))
+    print(f"The field with an exact CPC, which SolTrace cannot hold: {exact / 1e6:.0f} M rays/s.")
+    cache = {"HELIOFRINGE_CACHE_DIR": str(folder / "cache")}
+    first, second = (command_seconds(folder / "dish.stinput", **cache) for _ in range(2))
+    print(f"The first command takes {first - second:.1f} s longer, to compile.\n")
+    return low / higher
 
 
 def measured_heliostat(capture: Path, soltrace_f0: float) -> None:
@@ -130,9 +163,13 @@ def main() -> None:
         folder = Path(work)
         for path in (arguments.data / "soltrace").iterdir():
             shutil.copyfile(path, folder / path.name)
-        soltrace_f0 = beside_soltrace(folder, arguments.soltrace and arguments.soltrace.resolve())
-    measured_heliostat(arguments.data / "rendered" / "f0_night", soltrace_f0)
+        rates = beside_soltrace(folder, arguments.soltrace and arguments.soltrace.resolve())
+        low_sun = awkward_scenes(arguments.data, folder)
+    measured_heliostat(arguments.data / "rendered" / "f0_night", rates["f0_ideal"][1])
     growth()
+    slow = [name for name, (ours, theirs) in rates.items() if ours < LEAST_RATIO * theirs]
+    if slow := slow + ["buie_low_sun"] * (low_sun < 0.5):
+        sys.exit(f"Slower than the README says: {', '.join(slow)}")
 
 
 if __name__ == "__main__":

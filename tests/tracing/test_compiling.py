@@ -1,3 +1,4 @@
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from support import SAMPLE
@@ -49,10 +50,13 @@ def test_a_kernel_with_nowhere_to_be_kept_still_runs(monkeypatch, tmp_path, caps
     assert COMPILING in doubled(capsys) and COMPILING in doubled(capsys)
 
 
-def test_the_oldest_processors_get_the_same_answer(monkeypatch):
+@pytest.mark.parametrize("processor", [("", ""), ("haswell", "+avx2,+fma")])
+def test_older_processors_get_the_same_answer(monkeypatch, processor):
+    if processor[0] and not llvm.get_host_cpu_features().get("avx2"):
+        pytest.skip("this processor has no AVX2")
     scene = open_scene(SAMPLE / "scenes" / "defrac_secondary.toml", None).scene
     native = trace(scene, map_frame(scene), (5, 5), 100_000, 0)
-    monkeypatch.setattr(loop, "KERNEL", Kernel(loop.trace_rounds, records.ARRAYS, portable=True))
+    monkeypatch.setattr(loop, "KERNEL", Kernel(loop.trace_rounds, records.ARRAYS, processor))
     portable = trace(scene, map_frame(scene), (5, 5), 100_000, 0)
     assert portable.catches[0].cell_power_w[0] == pytest.approx(
         native.catches[0].cell_power_w[0], abs=2e-3 * native.power_w

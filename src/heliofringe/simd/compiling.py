@@ -23,10 +23,12 @@ _DIGEST_BYTES = 32
 
 
 class Kernel:
-    """With `portable`, it is compiled for the oldest processors of this family."""
+    """`processor` is a name and its features, in LLVM's words; by default it is the one that runs this."""
 
-    def __init__(self, body: Callable[[Arrays], None], arrays: Arrays, *, portable: bool = False) -> None:
-        self._body, self._arrays, self._portable = body, arrays, portable
+    def __init__(
+        self, body: Callable[[Arrays], None], arrays: Arrays, processor: tuple[str, str] | None = None
+    ) -> None:
+        self._body, self._arrays, self._processor = body, arrays, processor
         self._lock, self._dtypes = threading.Lock(), arrays.dtypes
         self._engine: Any = None
         self._function: Any = None
@@ -49,8 +51,8 @@ class Kernel:
     def _load(self, workers: Workers) -> None:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        processor, features = ("", "") if self._portable else _processor()
-        with new_module(has_avx2="+avx2" in features.split(",")) as written:
+        processor, features = self._processor or _own_processor()
+        with new_module(features.split(",")) as written:
             define("kernel", self._body, [self._arrays], public=True)
         text, triple = "\n".join(written.parts.values()), llvm.get_process_triple()
         machine = llvm.Target.from_triple(triple).create_target_machine(processor, features, opt=2, jit=True)
@@ -65,7 +67,7 @@ class Kernel:
         self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._engine.get_function_address("kernel"))
 
 
-def _processor() -> tuple[str, str]:
+def _own_processor() -> tuple[str, str]:
     try:
         return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot read the features on every system

@@ -10,6 +10,7 @@ from heliofringe.simd.values import LANES, Operand, Value, alike, as_value
 from heliofringe.simd.writing import Function, assign, function, module, write
 
 Body = TypeVar("Body", bound=Callable[..., Any])
+_WIDE = '"prefer-vector-width"="512" "min-legal-vector-width"="512"'  # else LLVM halves the vectors on some processors
 
 
 def _branch(condition: Value, if_true: str, if_false: str, then: str) -> None:
@@ -92,7 +93,7 @@ def define(name: str, body: Callable[..., Any], arguments: list[Any], *, public:
         packed = assign(f"insertvalue {kind} {packed}, {part.typed}, {number}")
     write(f"ret {kind} {packed}" if parts else "ret void")
     module().open.pop()
-    head = f"define {'' if public else 'internal fastcc'} {kind} @{name}({_listed(own)}) noinline nounwind {{"
+    head = f"define {'' if public else 'internal fastcc'} {kind} @{name}({_listed(own)}) noinline nounwind {_WIDE} {{"
     module().parts[name] = "\n".join([head, *written.variables, *written.lines, "}"])
     return result
 

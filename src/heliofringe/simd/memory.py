@@ -8,7 +8,7 @@ import numpy as np
 
 from heliofringe.simd.values import BOOL, F32, F64, I32, I64, LANES, Value, as_value, constant
 from heliofringe.simd.vectors import Matrix, Vector
-from heliofringe.simd.writing import assign, function, write
+from heliofringe.simd.writing import assign, function, shuffle, write
 
 _KINDS = {"f4": F32, "f8": F64, "i4": I32, "i8": I64}
 _FIXED = ", !invariant.load !{}"
@@ -16,7 +16,7 @@ _FIXED = ", !invariant.load !{}"
 
 @dataclass(frozen=True, eq=False)
 class Lanes:
-    """As an index: eight items from `start` on."""
+    """As an index: sixteen items from `start` on."""
 
     start: Any
 
@@ -37,14 +37,14 @@ class Pointer:
         """Lanes of an array of three rows are a Vector."""
         if isinstance(index, Lanes) and self.dtype.shape:
             return Vector(*(self[row][index] for row in range(3)))
-        return _read(self.dtype, self._address(index), self.fixed, wide=isinstance(index, Lanes))
+        return _read(self.dtype, self.address(index), self.fixed, wide=isinstance(index, Lanes))
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if isinstance(index, Lanes) and self.dtype.shape:
             for row, part in enumerate(value):
                 self[row][index] = part
         else:
-            _store(self.dtype, self._address(index), value, wide=isinstance(index, Lanes))
+            _store(self.dtype, self.address(index), value, wide=isinstance(index, Lanes))
 
     def vector(self) -> Vector:
         return Vector(self[0], self[1], self[2])
@@ -57,16 +57,14 @@ class Pointer:
 
         Loading whole rows and transposing them beats the processor's own gather.
         """
-        table = self.renamed(self._address(offset))
-        addresses = [table._address(index.lane(lane)) for lane in range(LANES)]
+        table = self.renamed(self.address(offset))
+        addresses = [table.address(index.lane(lane)) for lane in range(LANES)]
         rows = [assign(f"load <4 x float>, ptr {address}, align 4") for address in addresses]
-        a, b, c, d = (_shuffled(4, rows[lane], rows[lane + 4], range(8)) for lane in range(4))
-        low, high = (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)
-        halves = [(_shuffled(8, a, b, order), _shuffled(8, c, d, order)) for order in (low, high)]
-        orders = (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)
-        return [Value(F32, True, _shuffled(8, *pair, order)) for pair in halves for order in orders]
+        a, b, c, d = (_joined(rows[first::4]) for first in range(4))
+        halves = [(_in_fours(a, b, order), _in_fours(c, d, order)) for order in ((0, 4, 1, 5), (2, 6, 3, 7))]
+        return [Value(F32, True, _in_fours(*pair, order)) for pair in halves for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
 
-    def _address(self, index: Any) -> str:
+    def address(self, index: Any) -> str:
         index = as_value(index.start if isinstance(index, Lanes) else index)
         offset = index.name if index.kind == I64 else assign(f"zext {index.typed} to i64")
         return assign(f"getelementptr inbounds [{self.dtype.itemsize} x i8], ptr {self.name}, i64 {offset}")
@@ -177,6 +175,14 @@ def _store(dtype: np.dtype, address: str, value: Any, *, wide: bool = False) -> 
         write(f"store {_fitted(value, _KINDS[dtype.str[1:]], wide).typed}, ptr {address}, align 4")
 
 
-def _shuffled(width: int, first: str, second: str, order: Any) -> str:
-    picks = ", ".join(f"i32 {pick}" for pick in order)
-    return assign(f"shufflevector <{width} x float> {first}, <{width} x float> {second}, <8 x i32> <{picks}>")
+def _joined(fours: list[str]) -> str:
+    if len(fours) == 1:
+        return fours[0]
+    half = len(fours) // 2
+    return shuffle(f"<{4 * half} x float>", _joined(fours[:half]), _joined(fours[half:]), range(8 * half))
+
+
+def _in_fours(first: str, second: str, order: tuple[int, ...]) -> str:
+    """The same shuffle within each group of four lanes, where 4 to 7 name the second's."""
+    picks = [group + pick % 4 + LANES * (pick // 4) for group in range(0, LANES, 4) for pick in order]
+    return shuffle(f"<{LANES} x float>", first, second, picks)

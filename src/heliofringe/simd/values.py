@@ -1,4 +1,4 @@
-"""Stand-ins for one number, or for a number in each of eight lanes. The two mix freely, and with Python's numbers."""
+"""Stand-ins for one number, or for a number in each of sixteen lanes. The two mix freely, and with Python's numbers."""
 
 import struct
 from collections.abc import Callable
@@ -6,9 +6,9 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from heliofringe.simd.writing import assign, intrinsic, module
+from heliofringe.simd.writing import assign, intrinsic, shuffle
 
-LANES = 8  # single-precision numbers in an AVX register; LLVM splits them for narrower processors
+LANES = 16  # single-precision numbers in an AVX-512 register; LLVM splits them for narrower processors
 F32, F64, I32, I64, BOOL = "float", "double", "i32", "i64", "i1"
 _BITS = {F32: 32, F64: 64, I32: 32, I64: 64, BOOL: 1}
 Operand: TypeAlias = "Value | float"
@@ -95,14 +95,14 @@ class Value:
             return self
         wide = Value(self.kind, True, "")
         first = assign(f"insertelement {wide.type} poison, {self.typed}, i32 0")
-        return wide.renamed(assign(f"shufflevector {wide.type} {first}, {wide.type} poison, <8 x i32> zeroinitializer"))
+        return wide.renamed(shuffle(wide.type, first, "poison", [0] * LANES))
 
     def lane(self, number: Operand) -> "Value":
         return Value(self.kind, False, assign(f"extractelement {self.typed}, {as_value(number).typed}"))
 
     def bits(self) -> "Value":
         """The lanes' truths as an integer, with the first in its lowest bit."""
-        return Value(I32, False, assign(f"zext i8 {assign(f'bitcast {self.typed} to i8')} to i32"))
+        return Value(I32, False, assign(f"zext i{LANES} {assign(f'bitcast {self.typed} to i{LANES}')} to i32"))
 
     def any(self) -> "Value":
         return self.bits() != 0 if self.wide else self
@@ -121,16 +121,6 @@ class Value:
 
     def max(self) -> "Value":
         return self._reduced("fmax")
-
-    def shuffled(self, order: "Value") -> "Value":
-        """Each lane takes the one that `order` names."""
-        if module().has_avx2:
-            name = "x86.avx2.permps" if self.is_float else "x86.avx2.permd"
-            return self.renamed(intrinsic(name, self.type, (self.type, self.name), (order.type, order.name)))
-        name = "poison"
-        for lane in range(LANES):
-            name = assign(f"insertelement {self.type} {name}, {self.lane(order.lane(lane)).typed}, i32 {lane}")
-        return self.renamed(name)
 
     @property
     def _suffix(self) -> str:

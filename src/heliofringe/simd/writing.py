@@ -1,6 +1,6 @@
 """The text of the module that is being written."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ class Function:
 
 @dataclass
 class Module:
-    has_avx2: bool
+    features: Collection[str]  # of the processor, as LLVM names them
     parts: dict[str, str] = field(default_factory=dict)  # declarations and finished functions, by name
     results: dict[str, Any] = field(default_factory=dict)  # what each subroutine returned when it was written
     open: list[Function] = field(default_factory=list)
@@ -31,8 +31,8 @@ _module: ContextVar[Module] = ContextVar("module")
 
 
 @contextmanager
-def new_module(*, has_avx2: bool) -> Iterator[Module]:
-    token = _module.set(Module(has_avx2))
+def new_module(features: Collection[str]) -> Iterator[Module]:
+    token = _module.set(Module(features))
     try:
         yield _module.get()
     finally:
@@ -63,3 +63,9 @@ def intrinsic(name: str, result: str, *arguments: tuple[str, str], flags: str = 
     """Call one of LLVM's own functions. Each argument is a type and a name."""
     module().parts[name] = f"declare {result} @llvm.{name}({', '.join(kind for kind, _ in arguments)})"
     return assign(f"call {flags} {result} @llvm.{name}({', '.join(map(' '.join, arguments))})")
+
+
+def shuffle(vector_type: str, first: str, second: str, order: Sequence[int]) -> str:
+    """The lanes that `order` names, counted through `first` and on through `second`."""
+    picks = ", ".join(f"i32 {pick}" for pick in order)
+    return assign(f"shufflevector {vector_type} {first}, {vector_type} {second}, <{len(order)} x i32> <{picks}>")

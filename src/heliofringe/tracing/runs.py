@@ -20,7 +20,6 @@ STAGE = "Tracing"
 ONE_BUNDLE = np.zeros(1, int)
 _PART_RAYS = 1 << 20  # enough to outweigh the cost of a call
 _MANY_PARTS, _LARGEST_PART = 256, 1 << 24
-_PACKINGS = np.argsort(~(np.arange(256)[:, None] >> np.arange(LANES)) & 1, axis=1, kind="stable").astype(np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,6 @@ class Run:
             "sources": self.sources.faces,
             "rounds": np.concatenate([[0], np.cumsum(counts)]).astype(np.int64),
             "weights": (self.sources.areas / self.sources.light.sum() * counts.sum() / expected).astype(np.float32),
-            "packings": _PACKINGS,
         }
         return self.tables.arrays | arrays, int(sizes.sum())
 

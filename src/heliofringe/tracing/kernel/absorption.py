@@ -124,6 +124,5 @@ def _by_replicate(arrays: Any, page: Any, receiver: Value) -> None:
     for rays in vectors(page.count):
         for lane in range(LANES):
             work.powers[work.target[rays.start + lane]] += work.hit[2][rays.start + lane]
-    for first in range(0, REPLICATES, LANES):
-        arrays.powers[Lanes(receiver * REPLICATES + first)] += work.powers[Lanes(first)].to(F64)
-        work.powers[Lanes(first)] = 0
+    arrays.powers[Lanes(receiver * REPLICATES)] += work.powers[Lanes(0)].to(F64)
+    work.powers[Lanes(0)] = 0

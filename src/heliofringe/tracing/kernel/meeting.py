@@ -11,7 +11,7 @@ from heliofringe.tracing.kernel.records import CPC, FAR, FLAT, QUADRIC, STOPPED
 from heliofringe.tracing.kernel.shapes import in_aperture, in_box, level, level_of_any, side_sign
 
 _NEAREST = 4e-6  # of the radius of the element that a ray leaves; rounding puts what touches it this far off
-_PLANE, _QUADRIC, _OWN_QUADRIC, _CPC, _CONVEX, _ANY = range(6)
+_PLANE, _FAR_QUADRIC, _QUADRIC, _OWN_QUADRIC, _CPC, _CONVEX, _ANY = range(7)
 _SETTLED = 2e-3  # of the shape's `step`; after a Newton step this small, what is left is rounding
 _NEWTON_STEPS, _MARCHING_STEPS, _CLOSING_STEPS, _CROSSINGS = 24, 2000, 20, 8
 
@@ -29,7 +29,7 @@ def box_span(start: Vector, direction: Vector) -> Callable[[Vector, Vector], tup
 
 
 class _Rays:
-    """Eight rays in a candidate's frame. Distances count from `start`, which is `skipped` along from their own."""
+    """Rays in a candidate's frame. Distances count from `start`, which is `skipped` along from their own."""
 
     def __init__(self, arrays: Any, page: Any, candidate: Any, lanes: Lanes, start: Vector, direction: Vector) -> None:
         self.arrays, self.page, self.candidate, self.lanes = arrays, page, candidate, lanes
@@ -39,9 +39,7 @@ class _Rays:
 
     def approach(self) -> None:
         """Start from the point nearest the box's middle, in units of its sides: a thin tube is then exact from afar."""
-        low, high = self.shape.low.vector(), self.shape.high.vector()
-        x, y, z = high - low
-        scales = Vector(*(1 / (side * side) for side in (x, y, maximum(z, 0.01 * minimum(x, y)))))
+        low, high, scales = self.shape.low.vector(), self.shape.high.vector(), self.candidate.scales.vector()
         offset, scaled = (low + high) * 0.5 - self.start, self.direction * scales
         skipped = (offset @ scaled) / (self.direction @ scaled)
         miss = offset - self.direction * skipped
@@ -82,8 +80,9 @@ def meet(arrays: Any, page: Any, candidate: Any, first: Operand, end: Value) -> 
     work, shape, farthest = arrays.work[0], arrays.shapes[candidate.shape], Variable(0.0, wide=True)
     turn, shift = candidate.turn.matrix(), candidate.shift.vector()
     curved = where(shape.kind == CPC, _CPC, where(shape.bulge != 0, _CONVEX, _ANY))
-    way = where(shape.kind == FLAT, _PLANE, where(shape.kind == QUADRIC, _QUADRIC + candidate.own, curved))
-    for method in cases(way, range(6)):
+    quadric = where(candidate.own != 0, _OWN_QUADRIC, _FAR_QUADRIC + candidate.is_near)
+    way = where(shape.kind == FLAT, _PLANE, where(shape.kind == QUADRIC, quadric, curved))
+    for method in cases(way, range(7)):
         for lanes in vectors(end, first):
             start, direction, nearest = page.point[lanes], page.direction[lanes], work.nearest[lanes]
             farthest.value = maximum(nearest, farthest.value)
@@ -91,7 +90,7 @@ def meet(arrays: Any, page: Any, candidate: Any, first: Operand, end: Value) -> 
             if method != _OWN_QUADRIC:
                 start, direction = turn.moved(start, shift), turn @ direction
             rays = _Rays(arrays, page, candidate, lanes, start, direction)
-            (_plane, _quadric, _own_quadric, _cpc, _convex, _any)[method](rays)
+            (_plane, _far_quadric, _quadric, _own_quadric, _cpc, _convex, _any)[method](rays)
     return (farthest.value > maximum(candidate.distance, 0)).any()
 
 
@@ -111,8 +110,12 @@ def _quadratic(rays: _Rays) -> tuple[Value, Value, Value]:
     return rays.direction @ (rays.direction * weights), rays.direction @ pull, rays.start @ pull - d * rays.start.z
 
 
-def _quadric(rays: _Rays) -> None:
+def _far_quadric(rays: _Rays) -> None:
     rays.approach()
+    _quadric(rays)
+
+
+def _quadric(rays: _Rays) -> None:
     square, half, constant = _quadratic(rays)
     root = (half * half - square * constant).sqrt()
     larger = where(half > 0, -half - root, root - half)

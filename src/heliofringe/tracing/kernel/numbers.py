@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from heliofringe.simd.memory import Lanes
-from heliofringe.simd.values import F32, I32, LANES, Value, clamp, lane_numbers, maximum, minimum, where
+from heliofringe.simd.values import F32, I32, Value, clamp, lane_numbers, maximum, minimum, where
 from heliofringe.simd.vectors import Vector
 from heliofringe.tracing.kernel.records import AXES, REPLICATES
 
@@ -13,6 +13,7 @@ ACROSS, SWEEP, SUN, SLOPE, SPECULARITY, FRESNEL, ROULETTE = 0, 1, 2, 4, 6, 8, 9 
 # A Kronecker sequence in 32-bit fixed point: its steps are the fractional parts of the roots of primes.
 _STEPS = [int(math.sqrt(prime) % 1 * 2**32) | 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29)]
 _GOLDEN = 0x9E3779B9
+_ALL = Lanes(0)  # each lane has its own replicate
 
 
 def scrambled(bits: Value) -> Value:
@@ -28,24 +29,23 @@ def shift_sequences(arrays: Any, source: Value) -> None:
     key, shifts = arrays.call[0].key, arrays.work[0].shifts[1]
     own = scrambled(scrambled(source + key[0]) + key[1])
     for axis in range(AXES):
-        for first in range(0, REPLICATES, LANES):
-            shifts[axis][Lanes(first)] = scrambled(own ^ (lane_numbers() + (axis * REPLICATES + first)) * _GOLDEN)
+        shifts[axis][_ALL] = scrambled(own ^ (lane_numbers() + axis * REPLICATES) * _GOLDEN)
 
 
 class Numbers:
-    """Those of eight rays. On its first face a ray's state counts its round; later it is a hash, and so random."""
+    """A vector of rays'. On its first face a ray's state counts its round; later it is a hash, and so random."""
 
-    def __init__(self, shifts: Any, rays: Lanes, state: Value) -> None:
-        self._shifts, self._replicates, self.state = shifts, Lanes(rays.start & (REPLICATES - LANES)), state
+    def __init__(self, shifts: Any, state: Value) -> None:
+        self._shifts, self.state = shifts, state
 
     def uniform(self, axis: int) -> Value:
         """Strictly between 0 and 1. SWEEP stays the same for all of a replicate's rays."""
-        bits = self._shifts[axis][self._replicates]
+        bits = self._shifts[axis][_ALL]
         bits = bits if axis == SWEEP else bits + self.state * _STEPS[axis]
         return ((bits >> 9) | 0x3F800000).viewed_as(F32) - (1 - 2.0**-24)
 
     def next_state(self) -> Value:
-        return scrambled(self.state + self._shifts[SWEEP][self._replicates])
+        return scrambled(self.state + self._shifts[SWEEP][_ALL])
 
 
 def series(x: Value, coefficients: Sequence[float]) -> Value:

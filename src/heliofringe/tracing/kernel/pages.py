@@ -4,6 +4,7 @@ from typing import Any
 
 from heliofringe.simd.flow import forever, leave_unless, skip_unless, subroutine, vectors, when
 from heliofringe.simd.memory import Lanes, Variable
+from heliofringe.simd.packing import packer
 from heliofringe.simd.values import F64, LANES, Operand, Value, where
 from heliofringe.simd.vectors import Vector
 from heliofringe.tracing.kernel import records
@@ -20,7 +21,7 @@ def total(value: Value) -> Value:
 
 
 def numbers_of(arrays: Any, page: Any, rays: Lanes, state: Value | None = None) -> Numbers:
-    return Numbers(arrays.work[0].shifts[page.fresh], rays, page.state[rays] if state is None else state)
+    return Numbers(arrays.work[0].shifts[page.fresh], page.state[rays] if state is None else state)
 
 
 def optics_of(arrays: Any, face: Value) -> Any:
@@ -82,8 +83,8 @@ def deliver(arrays: Any, page: Any) -> None:
         for _ in forever():
             leave_unless(left.value != 0)
             face = work.target[rays.start + left.value.lowest_bit()]
-            chosen = (target == face).bits()
-            left.value &= ~chosen
+            chosen = target == face
+            left.value &= ~chosen.bits()
             _append(arrays, page, rays, face, chosen, arriving.value)
         work.target[rays] = NOTHING
     work.waiting += delivered.value
@@ -95,15 +96,17 @@ def deliver(arrays: Any, page: Any) -> None:
 def _append(arrays: Any, page: Any, rays: Lanes, face: Value, chosen: Value, weight: Value) -> None:
     with when(arrays.open_pages[face] == 0):
         _open_page(arrays, face)
-    work, onward, order = arrays.work[0], arrays.pages[arrays.open_pages[face]], arrays.packings[chosen][Lanes(0)]
-    end = Lanes(onward.count)
-    onward.point[end] = Vector(*(part.shuffled(order) for part in work.hit[rays]))
-    onward.weight[end] = weight.shuffled(order)
-    onward.tag[end] = (page.tag[rays] + (1 << records.HIT_BITS)).shuffled(order)
+    work, onward = arrays.work[0], arrays.pages[arrays.open_pages[face]]
+    store = packer(chosen, start := onward.count)
+    for axis, part in enumerate(work.hit[rays]):
+        store(onward.point[axis], part)
+    store(onward.weight, weight)
+    store(onward.tag, page.tag[rays] + (1 << records.HIT_BITS))
     with when(onward.passes != 0):
-        onward.direction[end] = Vector(*(part.shuffled(order) for part in work.back[rays]))
-        onward.state[end] = numbers_of(arrays, page, rays).next_state().shuffled(order)
-    onward.count = count = end.start + chosen.set_bits()
+        for axis, part in enumerate(work.back[rays]):
+            store(onward.direction[axis], part)
+        store(onward.state, numbers_of(arrays, page, rays).next_state())
+    onward.count = count = start + chosen.bits().set_bits()
     with when(is_full(count)):
         arrays.open_pages[face] = 0
 

@@ -6,9 +6,9 @@ from heliofringe.simd.memory import Arrays
 from heliofringe.simd.values import LANES
 
 FAR = 1e30
-REPLICATES = 16  # independent estimates, whose scatter gives the standard error; a round is one ray for each
+REPLICATES = LANES  # independent estimates, whose scatter gives the standard error; a round is one ray for each
 BLOCK = 256  # rays of a page: two pages and the work on them then fit the processor's first cache
-_ROW = BLOCK + 2 * LANES  # room for a last vector, which also keeps rows out of one another's cache sets
+_ROW = BLOCK + LANES  # room for a last vector, which also keeps rows out of one another's cache sets
 MOST_HITS = 2000
 HIT_BITS = 20  # a ray's tag holds its number in this many bits, and above them the hits that it has made
 MOST_WAITING = 16 * BLOCK  # rays; with more, pages that are not yet full are traced
@@ -72,9 +72,10 @@ PAGE = _record(
     count="i4", face="i4", fresh="i4", passes="i4", spare="12i4",
 )  # fmt: skip
 # An element that a page may meet: no nearer than `distance`, and only from between `low` and `high` in x and y.
+# `scales` are one over the squares of its box's sides.
 CANDIDATE = _record(
     turn="(3,3)f4", shift="3f4", distance="f4", low="2f4", high="2f4", shape="i4", own="i4", targets="2i4", bias="f4",
-    keep="f4",
+    keep="f4", scales="3f4", is_near="i4",
 )  # fmt: skip
 # All that lies within `reach` of a face, in a tree, for directions between `low` and `high`. `order` is nearest first.
 LIST = _record(
@@ -112,7 +113,6 @@ ARRAYS = Arrays(
         "sources": _I4,  # faces
         "rounds": np.dtype("i8"),  # (source + 1,) running count
         "weights": _F4,  # (source,) of a ray that meets it squarely
-        "packings": np.dtype((_I4, LANES)),  # for each set of lanes, the order that brings them to the front
         "call": CALL,
     },
     changing={

@@ -16,6 +16,7 @@ from heliofringe.tracing.kernel.records import FAR, LISTS, LONGEST_LIST, OWN_SHA
 from heliofringe.tracing.kernel.shapes import side_sign
 
 _MARGIN = 0.15  # of a beam's width, added on each side so that its list also serves the next pages
+_NEAR = 6.0  # of an element's width; from within it, single precision finds a hit on a quadric in one step
 _ROUNDING = 2e-6  # of a distance: some twenty times single precision's
 
 
@@ -133,6 +134,10 @@ def _describe(arrays: Any, candidate: Any, face: Value, number: Value, tree: Val
     candidate.targets = [where(tree == 0, where(is_own, OWN_SHADOW, STOPPED), other.targets[side]) for side in (0, 1)]
     candidate.shape, candidate.own, candidate.bias, candidate.keep = other.shape, is_own, other.bias, tree != 0
     candidate.distance, candidate.low, candidate.high = where(is_own, -1e-30, 0.0), (-FAR, -FAR), (FAR, FAR)
+    x, y, z = _box(arrays.shapes[other.shape])[1] * 2
+    candidate.scales = [1 / (side * side) for side in (x, y, maximum(z, 0.01 * minimum(x, y)))]
+    farthest = abs(candidate.shift.vector()) @ Vector(1, 1, 1) + arrays.shapes[own.shape].radius
+    candidate.is_near = farthest < _NEAR * minimum(x, y)
 
 
 def _may_return(shape: Any, face: Value, beam: _Beam) -> Value:
