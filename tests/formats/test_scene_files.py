@@ -223,3 +223,20 @@ def test_a_malformed_scene_is_named_with_its_line(name, old, new, words, cli, tm
     edit(path := shutil.copyfile(SCENES / f"{name}.toml", tmp_path / "scene.toml"), old, new)
     status, message = cli("trace", path, "-o", tmp_path / "out")
     assert status == 2 and f"scene.toml: {words}" in message
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("PTSRC|0", "PTSRC|1", "its point source"),
+        ("|p|0.25|0.25|0|0", "|g|0.25|0.25|0|1e-4", "it ignores aspheric terms"),
+        ("|p|0.25|0.25", "|p|0.2|0.25", "above a rim height"),
+        ("|p|0.25|0.25", "|p|-0.01|-0.01", "a convex mirror"),
+    ],
+)
+def test_a_project_on_which_soltrace_answers_differently_says_so(tmp_path, old, new, words):
+    differing = [
+        each for each in traced(project(tmp_path, old, new)).warnings if "SolTrace answers differently" in each
+    ]
+    assert len(differing) == 1 and words in differing[0]
+    assert not any("SolTrace" in each for each in traced(project(tmp_path)).warnings)

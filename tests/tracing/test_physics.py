@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import qmc
 
 from heliofringe import InputError, design, jobs
 from heliofringe.flux.maps import trace_flux
@@ -13,6 +14,7 @@ from heliofringe.tracing import sunshape
 from heliofringe.tracing.apertures import Rectangle
 from heliofringe.tracing.paths import ray_paths
 from heliofringe.tracing.scene import Stage
+from heliofringe.tracing.sobol import sobol_tables
 
 POINT_SUN = {"width_mrad": 0}
 UP, DOWN = [0, 0, 1], [0, 0, -1]
@@ -300,3 +302,11 @@ def test_a_ray_that_never_leaves_is_explained():
     tables["stages"].insert(1, {"elements": walls})
     with pytest.raises(InputError, match="rays never leave: 100%"):
         traced(tables, 10**12)
+
+
+def test_the_sequence_is_sobols_as_scipy_has_it():
+    tables, steps = sobol_tables().view(np.uint32), np.arange(1 << 17)
+    numbers = steps ^ (steps >> 1)  # scipy takes the points in the order of Gray's code
+    bits = np.bitwise_xor.reduce([tables[:, byte, (numbers >> 8 * byte) & 255] for byte in range(4)])
+    points = sum((bits >> bit & 1) / 2 ** (bit + 1) for bit in range(32))
+    assert np.array_equal(points.T, qmc.Sobol(len(tables), scramble=False).random_base2(17))

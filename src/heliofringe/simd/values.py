@@ -110,6 +110,9 @@ class Value:
     def set_bits(self) -> "Value":
         return self._function("ctpop")
 
+    def reversed_bits(self) -> "Value":
+        return self._function("bitreverse")
+
     def lowest_bit(self) -> "Value":
         return self._function("cttz", (BOOL, "true"))
 

@@ -11,6 +11,7 @@ from heliofringe.simd.values import LANES
 from heliofringe.tracing.charts import Chart
 from heliofringe.tracing.kernel import loop, records
 from heliofringe.tracing.kernel.records import BLOCK, REPLICATES
+from heliofringe.tracing.sobol import sobol_tables
 from heliofringe.tracing.sources import Sources
 from heliofringe.tracing.tables import Tables
 from heliofringe.tracing.tally import Window
@@ -20,6 +21,7 @@ STAGE = "Tracing"
 ONE_BUNDLE = np.zeros(1, int)
 _PART_RAYS = 1 << 20  # enough to outweigh the cost of a call
 _MANY_PARTS, _LARGEST_PART = 256, 1 << 24
+_SOBOL = sobol_tables()
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +110,7 @@ class Run:
             "charts": self._charts,
             "windows": table,
             "first_windows": firsts.astype(np.int32),
+            "sobol": _SOBOL,
             "sources": self.sources.faces,
             "rounds": np.concatenate([[0], np.cumsum(counts)]).astype(np.int64),
             "weights": (self.sources.areas / self.sources.light.sum() * counts.sum() / expected).astype(np.float32),

@@ -9,7 +9,7 @@ from heliofringe.simd.values import Operand, maximum, minimum
 from heliofringe.tracing.kernel import records
 from heliofringe.tracing.kernel.absorption import absorb
 from heliofringe.tracing.kernel.launch import launch
-from heliofringe.tracing.kernel.numbers import shift_sequences
+from heliofringe.tracing.kernel.numbers import seed_sequences
 from heliofringe.tracing.kernel.pages import add, deliver, free_page, is_full, log_page, optics_of, take_page
 from heliofringe.tracing.kernel.search import search
 from heliofringe.tracing.kernel.shapes import find_normals
@@ -25,7 +25,7 @@ def trace_rounds(arrays: Any) -> None:
         before = arrays.rounds[source]
         first, end = maximum(call.begin - before, 0), minimum(call.end, arrays.rounds[source + 1]) - before
         skip_unless(first < end)
-        shift_sequences(arrays, source)
+        seed_sequences(arrays, source)
         for done in steps(first, end, _ROUNDS):
             skip_unless(launch(arrays, source, done, minimum(end - done, _ROUNDS)) > 0)
             _follow(arrays, arrays.pages[0])

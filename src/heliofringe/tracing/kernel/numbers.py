@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import xor
 from typing import Any
 
-from heliofringe.simd.memory import Lanes
+from heliofringe.simd.flow import when
+from heliofringe.simd.memory import Lanes, Variable
 from heliofringe.simd.values import F32, I32, Value, clamp, lane_numbers, maximum, minimum, where
 from heliofringe.simd.vectors import Vector
 from heliofringe.tracing.kernel.records import AXES, REPLICATES
 
-ACROSS, SWEEP, SUN, SLOPE, SPECULARITY, FRESNEL, ROULETTE = 0, 1, 2, 4, 6, 8, 9  # axes; a spread takes two
-# A Kronecker sequence in 32-bit fixed point: its steps are the fractional parts of the roots of primes.
+SUN, SLOPE, ACROSS, SPECULARITY, FRESNEL, ROULETTE, SWEEP = 0, 2, 4, 5, 7, 8, 9  # axes; a spread takes two
+# Odd multipliers that make several numbers of one hash: the fractional parts of the roots of primes.
 _STEPS = [int(math.sqrt(prime) % 1 * 2**32) | 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29)]
 _GOLDEN = 0x9E3779B9
 _ALL = Lanes(0)  # each lane has its own replicate
@@ -24,28 +27,41 @@ def scrambled(bits: Value) -> Value:
     return bits ^ (bits >> 15)
 
 
-def shift_sequences(arrays: Any, source: Value) -> None:
-    """Give each replicate of a source its own random start on every axis."""
-    key, shifts = arrays.call[0].key, arrays.work[0].shifts[1]
+def seed_sequences(arrays: Any, source: Value) -> None:
+    """Give each replicate of a source its own seed on every axis."""
+    key, seeds = arrays.call[0].key, arrays.work[0].seeds
     own = scrambled(scrambled(source + key[0]) + key[1])
     for axis in range(AXES):
-        shifts[axis][_ALL] = scrambled(own ^ (lane_numbers() + axis * REPLICATES) * _GOLDEN)
+        seeds[axis][_ALL] = scrambled(own ^ (lane_numbers() + axis * REPLICATES) * _GOLDEN)
 
 
 class Numbers:
-    """A vector of rays'. On its first face a ray's state counts its round; later it is a hash, and so random."""
+    """Those of a vector of rays. On a `fresh` page their state counts their round; later it is a hash.
 
-    def __init__(self, shifts: Any, state: Value) -> None:
-        self._shifts, self.state = shifts, state
+    Fresh rays follow Sobol's sequence with Owen's scrambling. A lattice is cheaper, but draws stripes on a sharp focus.
+    """
+
+    def __init__(self, arrays: Any, fresh: Value, state: Value) -> None:
+        self._tables, self._seeds, self._fresh, self.state = arrays.sobol, arrays.work[0].seeds, fresh != 0, state
 
     def uniform(self, axis: int) -> Value:
-        """Strictly between 0 and 1. SWEEP stays the same for all of a replicate's rays."""
-        bits = self._shifts[axis][_ALL]
-        bits = bits if axis == SWEEP else bits + self.state * _STEPS[axis]
-        return ((bits >> 9) | 0x3F800000).viewed_as(F32) - (1 - 2.0**-24)
+        """Strictly between 0 and 1. SWEEP, for fresh rays, stays the same for all of a replicate's."""
+        bits = Variable(self._seeds[SWEEP][_ALL] if axis == SWEEP else self.state * _STEPS[axis])
+        if axis not in (SWEEP, ROULETTE):
+            with when(self._fresh):
+                bits.value = self._evenly_spread(axis)
+        return ((bits.value >> 9) | 0x3F800000).viewed_as(F32) - (1 - 2.0**-24)
 
     def next_state(self) -> Value:
-        return scrambled(self.state + self._shifts[SWEEP][_ALL])
+        return scrambled(self.state + where(self._fresh, self._seeds[SWEEP][_ALL], 0))
+
+    def _evenly_spread(self, axis: int) -> Value:
+        """The scrambling is Laine and Karras's (2011), with Vegdahl's constants: each bit depends on all lower ones."""
+        number, seed, tables = self.state.lane(0), self._seeds[axis][_ALL], self._tables[axis]
+        bits = reduce(xor, (tables[byte][(number >> 8 * byte) & 255] for byte in range(4)))
+        bits = ((bits ^ bits * 0x3D20ADEA) + seed) * ((seed >> 16) | 1)
+        bits ^= bits * 0x05526C56
+        return (bits ^ bits * 0x53A22864).reversed_bits()
 
 
 def series(x: Value, coefficients: Sequence[float]) -> Value:

@@ -20,8 +20,8 @@ def total(value: Value) -> Value:
     return (value.sum() if value.wide else value).to(F64)
 
 
-def numbers_of(arrays: Any, page: Any, rays: Lanes, state: Value | None = None) -> Numbers:
-    return Numbers(arrays.work[0].shifts[page.fresh], page.state[rays] if state is None else state)
+def numbers_of(arrays: Any, page: Any, rays: Lanes) -> Numbers:
+    return Numbers(arrays, page.fresh, page.state[rays])
 
 
 def optics_of(arrays: Any, face: Value) -> Any:

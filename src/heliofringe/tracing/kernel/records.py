@@ -85,7 +85,7 @@ LIST = _record(
 # Rows that go with the page in hand, then the state of the queue. `nearest` is zero for a ray that has ended.
 WORK = _record(
     normal=("f4", (3, _ROW)), kept=("f4", _ROW), nearest=("f4", _ROW), target=("i4", _ROW), hit=("f4", (3, _ROW)),
-    back=("f4", (3, _ROW)), shifts=("i4", (2, AXES, REPLICATES)), powers=("f4", REPLICATES), stack="64i4",
+    back=("f4", (3, _ROW)), seeds=("i4", (AXES, REPLICATES)), powers=("f4", REPLICATES), stack="64i4",
     candidate=CANDIDATE, queue=("i4", QUEUE), free=("i4", QUEUE), head="i4", tail="i4", freed="i4", made="i4",
     waiting="i4", logged="i4",
 )  # fmt: skip
@@ -113,6 +113,7 @@ ARRAYS = Arrays(
         "sources": _I4,  # faces
         "rounds": np.dtype("i8"),  # (source + 1,) running count
         "weights": _F4,  # (source,) of a ray that meets it squarely
+        "sobol": np.dtype((_I4, (4, 256))),  # (axis,)
         "call": CALL,
     },
     changing={

@@ -77,7 +77,7 @@ def _leaving(arrays: Any, page: Any, face: Any, start: Value, first_draw: Operan
     for draw in steps(first_draw, _DRAWS):
         leave_unless(waiting.value)
         state = where(draw == 0, numbers.state, scrambled(numbers.next_state() + draw))
-        trial, sound = _drawn(face, back, normal, numbers_of(arrays, page, rays, state))
+        trial, sound = _drawn(face, back, normal, Numbers(arrays, where(draw == 0, page.fresh, 0), state))
         leaving.value = trial.where(sound & waiting.value, leaving.value)
         waiting.value &= ~sound
     return tuple(leaving.value.renormalised())
