@@ -129,6 +129,19 @@ def measured_heliostat(capture: Path, soltrace_f0: float) -> None:
     )
 
 
+def polygons(nights: Path) -> float:
+    """Returns the rate on a heliostat of polygons over that on one of rectangles."""
+    settings = FluxSettings(rays=40_000_000)
+    polygonal, rectangular = (
+        rate(lambda own=own: jobs.flux(own, time=NOON, settings=settings, threads=1))
+        for own in (jobs.measure(nights / "pentagon"), jobs.measure(nights / "stepped"))
+    )
+    print(
+        f"The measured pentagon: {polygonal / 1e6:.0f} M rays/s, {polygonal / rectangular:.2f} of rectangles' rate.\n"
+    )
+    return polygonal / rectangular
+
+
 def growth() -> None:
     """The reference field's layout and low sun, with more and more heliostats.
 
@@ -166,9 +179,10 @@ def main() -> None:
         rates = beside_soltrace(folder, arguments.soltrace and arguments.soltrace.resolve())
         low_sun = awkward_scenes(arguments.data, folder)
     measured_heliostat(arguments.data / "rendered" / "f0_night", rates["f0_ideal"][1])
+    polygonal = polygons(arguments.data / "nights")
     growth()
     slow = [name for name, (ours, theirs) in rates.items() if ours < LEAST_RATIO * theirs]
-    if slow := slow + ["buie_low_sun"] * (low_sun < 0.5):
+    if slow := slow + ["buie_low_sun"] * (low_sun < 0.5) + ["pentagon"] * (polygonal < 0.5):
         sys.exit(f"Slower than the README says: {', '.join(slow)}")
 
 

@@ -9,6 +9,9 @@ from support import SAMPLE, read_columns, rms
 
 from heliofringe import InputError, design, jobs
 from heliofringe.geometry.sun import solar_time_direction
+from heliofringe.jobs._scenes import open_scene
+from heliofringe.tracing.map_frame import map_frame
+from heliofringe.tracing.tracer import trace
 
 SCENES = SAMPLE / "scenes"
 
@@ -74,9 +77,9 @@ def transmitted(angles_deg, **keys):
     scene = {"sun": {"width_mrad": 0}, "collector": {"kind": "cpc", "acceptance_deg": 10, "focal_length_m": 1, **keys}}
     entry = design.cpc(acceptance=np.radians(10), focal_length=1).half_width_at(keys.get("truncated_height_m", 32.659))
     area = 2 * entry * keys["trough_length_m"] if "trough_length_m" in keys else np.pi * entry**2
-    return jobs.sweep(scene, "collector.off_axis_deg", angles_deg, rays=200_000)["power_w"] / (
-        1000 * area * np.cos(np.radians(angles_deg))
-    )
+    turned = (open_scene(scene, {"collector.off_axis_deg": angle}).scene for angle in angles_deg)
+    powers_w = [trace(each, map_frame(each), (1, 1), 200_000, 0).power_w for each in turned]
+    return powers_w / (1000 * area * np.cos(np.radians(angles_deg)))
 
 
 def test_the_2d_cpc_passes_all_inside_its_acceptance_and_nothing_outside():

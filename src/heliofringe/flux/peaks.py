@@ -17,7 +17,7 @@ from heliofringe.tracing.tally import Window
 
 _CAUTION = 1.5  # standard errors, beyond those that the luckiest of a box's places is expected to gain
 _UNEVEN = 0.8  # further standard errors by which a box must beat the mean of the map, or the map counts as even
-_LUCK = 1.0  # standard errors that the chosen box still reads high, on simulated spots
+_LUCK = 0.7  # standard errors that the chosen box still reads high, on simulated spots
 _LEAST_FILLED = 0.3  # of a box; the area of a thinner sliver is too uncertain
 _MOST_CURVED = 6.0, 0.03  # of the error and of the flux; a larger drop round the box is an edge, and not a curved top
 # A spot is narrow if the mean over so many cells is below this share of its peak. The first holds for a Gaussian with

@@ -7,12 +7,12 @@ from heliofringe.simd.values import LANES
 
 FAR = 1e30
 REPLICATES = LANES  # independent estimates, whose scatter gives the standard error; a round is one ray for each
-BLOCK = 256  # rays of a page: two pages and the work on them then fit the processor's first cache
+BLOCK = 512  # rays of a page: it and the work on it then about fill the processor's first cache
 _ROW = BLOCK + LANES  # room for a last vector, which also keeps rows out of one another's cache sets
 MOST_HITS = 2000
 HIT_BITS = 20  # a ray's tag holds its number in this many bits, and above them the hits that it has made
-MOST_WAITING = 16 * BLOCK  # rays; with more, pages that are not yet full are traced
-QUEUE = 32 * BLOCK  # more than there can be waiting pages
+MOST_WAITING = 8 * BLOCK  # rays; with more, pages that are not yet full are traced
+QUEUE = 16 * BLOCK  # more than there can be waiting pages
 LONGEST_LIST, LISTS = 63, 128
 AXES = 10  # of the sequence of evenly spread numbers
 
