@@ -43,7 +43,7 @@ def soltrace_rate(program: Path, project: Path, *, shortcut: bool) -> float:
         return elapsed
 
     rays = int(np.clip(1.5 * 2000 / seconds(2000), 20_000, 400_000))
-    return (rays - 2000) / (min(seconds(rays) for _ in range(3)) - min(seconds(2000) for _ in range(2)))
+    return (rays - 2000) / (seconds(rays) - min(seconds(2000) for _ in range(2)))
 
 
 def rate(trace: Callable[[], FluxMap]) -> float:
@@ -75,13 +75,18 @@ def command_seconds(project: Path, **environment: str) -> float:
     return time.perf_counter() - started
 
 
+def _turn(project: Path, program: Path | None) -> tuple[float, float]:
+    ours = rate(lambda: jobs.trace(project, rays=20_000_000, threads=1))
+    return ours, soltrace_rate(program, project, shortcut=project.stem == "field") if program else np.nan
+
+
 def beside_soltrace(folder: Path, program: Path | None) -> dict[str, tuple[float, float]]:
-    """Prints the table, and returns both rates on each scene. SolTrace takes its shortcut on fields."""
+    """Prints the table, and returns both rates on each scene. SolTrace takes its shortcut on `field`."""
     references, rows, rates = json.loads((folder / "reference.json").read_text())["scenes"], [], {}
     for name in (*SCENES, *secondaries.write_projects(folder)):
         project = folder / f"{name}.stinput"
-        ours = rate(lambda project=project: jobs.trace(project, rays=20_000_000, threads=1))
-        theirs = soltrace_rate(program, project, shortcut=name == "field") if program else np.nan
+        # The two take turns and each keeps its best, because a shared machine's speed drifts.
+        ours, theirs = np.max([_turn(project, program) for _ in range(REPEATS)], axis=0)
         grid = references.get(name, {}).get("grid", {})
         our_rays, their_rays = rays_for_one_percent(
             project, grid["width_m"] / grid["nu"] if grid.get("kind") == "plane" else None

@@ -52,8 +52,10 @@ def _reflect(arrays: Any, page: Any, face: Any) -> None:
         with when(width > 0):
             for rays in vectors(page.count):
                 numbers = numbers_of(arrays, page, rays)
-                square = gaussian_square(numbers.uniform(axis)) * (width * width)
-                radius, (cos, sin) = square.sqrt(), any_direction(numbers.uniform(axis + 1))
+                row[0][rays], row[1][rays] = numbers.uniform(axis), numbers.uniform(axis + 1)
+            for rays in vectors(page.count):
+                square = gaussian_square(row[0][rays]) * (width * width)
+                radius, (cos, sin) = square.sqrt(), any_direction(row[1][rays])
                 row[rays] = Vector(radius * cos, radius * sin, 1 - 0.5 * square)
     for errors in cases((face.slope_error > 0).to(I32) + 2 * (face.specularity > 0).to(I32), range(4)):
         for rays in vectors(page.count):
