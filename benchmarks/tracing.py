@@ -18,6 +18,7 @@ import secondaries
 from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
 
 from heliofringe import FluxMap, FluxSettings, jobs
+from heliofringe.tracing.kernel.loop import KERNEL
 
 SCENES = ("heliostat", "f0_ideal", "field", "measured", "dish", "trough", "defrac", "defrac_secondary")
 FIELD = Path(__file__).parents[1] / "sample_data" / "scenes" / "field.toml"
@@ -62,7 +63,7 @@ def rays_for_one_percent(project: Path, cell_m: float | None) -> tuple[float, fl
     return 1e4 * rays * np.mean(maps.var(axis=0, ddof=1)[bright] / mean[bright] ** 2), 1e4 * rays * counted.mean()
 
 
-def command_seconds(project: Path, **environment: str) -> float:
+def command_seconds(project: Path) -> float:
     """Wall time of the whole command for ten million rays on one thread, with its files and its report."""
     options = ["--rays", "10000000", "--threads", "1", "-o", str(project.with_suffix(""))]
     started = time.perf_counter()
@@ -70,7 +71,7 @@ def command_seconds(project: Path, **environment: str) -> float:
         [sys.executable, "-m", "heliofringe", "trace", str(project), *options],
         check=True,
         capture_output=True,
-        env=os.environ | ONE_THREAD | environment,
+        env=os.environ | ONE_THREAD,
     )
     return time.perf_counter() - started
 
@@ -108,9 +109,8 @@ def awkward_scenes(data: Path, folder: Path) -> float:
     print(f"buie_low_sun: {low / 1e6:.0f} M rays/s, {low / higher:.2f} of its rate at 10°.")
     exact = rate(lambda: jobs.trace(secondaries.field_with_cpc("exact", folder), rays=20_000_000, threads=1))
     print(f"The field with an exact CPC, which SolTrace cannot hold: {exact / 1e6:.0f} M rays/s.")
-    cache = {"HELIOFRINGE_CACHE_DIR": str(folder / "cache")}
-    first, second = (command_seconds(folder / "dish.stinput", **cache) for _ in range(2))
-    print(f"The first command takes {first - second:.1f} s longer, to compile.\n")
+    compiling = run_child([sys.executable, __file__, "--compile"], HELIOFRINGE_CACHE_DIR=str(folder / "cache"))
+    print(f"Compiling the kernel takes {compiling:.1f} s.\n")
     return low / higher
 
 
@@ -195,5 +195,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--memory"]:
         jobs.trace(FIELD, rays=int(sys.argv[2]), threads=1)
         print(peak_megabytes())
+    elif sys.argv[1:2] == ["--compile"]:
+        print(KERNEL.prepare())
     else:
         main()

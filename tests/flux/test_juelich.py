@@ -1,15 +1,19 @@
 """Real surfaces against real photos, from the PAINT database."""
 
 import json
+import re
+import shutil
 import tomllib
 
 import numpy as np
 import pytest
 
-from heliofringe import FluxSettings, jobs
+from heliofringe import FluxSettings, jobs, read_measurement
+from heliofringe.formats.paint_import.properties import read_properties
 from heliofringe.formats.paint_import.tower import read_tower
 from heliofringe.formats.spot_summaries import comparison_summary
 from heliofringe.formats.toml_text import dump_toml
+from heliofringe.geometry.frames import direction_from_deg
 from heliofringe.geometry.geodesy import east_north_up
 
 QUICK = FluxSettings(rays=1_000_000)
@@ -75,11 +79,37 @@ def test_the_centres_in_raw_frames_are_paints(data, tmp_path):
     assert np.hypot(errors[:, 0], errors[:, 2]).max() < 0.1
 
 
-def test_estimated_suns_are_those_that_come_with_the_data(data, aa39):
-    table = np.genfromtxt(data / "paint" / "spots.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+def test_older_records_are_named_and_take_their_sun_from_their_own_photos(aa39):
+    (warning,) = (each for each in read_measurement(aa39 / "measurement.h5").warnings if "older records" in each)
+    assert warning.startswith("75 of") and float(re.search(r"([\d.]+) m west", warning)[1]) == pytest.approx(
+        1.61, abs=0.05
+    )
     spots = tomllib.loads((aa39 / "spots-estimated-sun.toml").read_text())["spots"]
-    rows = table[table["sun_source"] == "estimated"]
-    assert [spot["image"] for spot in spots] == [f"spots/{number}-cropped.png" for number in rows["id"]]
-    azimuth, elevation = np.radians([rows["sun_azimuth_deg"], rows["sun_elevation_deg"]])
-    suns = np.array([np.sin(azimuth) * np.cos(elevation), -np.cos(azimuth) * np.cos(elevation), np.sin(elevation)]).T
-    assert np.array([spot["sun_direction"] for spot in spots]) == pytest.approx(suns, abs=0.005)
+    suns = {spot["image"]: spot["sun_direction"] for spot in spots}
+    # As later copies of these records give them. The stated spots would put them 2.8° to 3.3° off.
+    recorded = {203757: (-85.31, 27.81), 211714: (68.52, 43.81), 217203: (62.87, 48.69)}
+    errors = [
+        np.degrees(np.arccos(direction_from_deg(180 - azimuth, elevation) @ suns[f"spots/{number}-cropped.png"]))
+        for number, (azimuth, elevation) in recorded.items()
+    ]
+    print(errors)
+    assert max(errors) < 2
+
+
+def test_the_older_properties_give_the_same_heliostat(data, aa39, tmp_path):
+    source, folder = data / "paint" / "AA39", tmp_path / "older"
+    folder.mkdir()
+    older = data / "faults" / "photos" / "paint_old" / "AA39-heliostat_properties.json"
+    for path in (older, source / "normals-fitted.h5", *(source / "spots").glob("203757-*")):
+        shutil.copyfile(path, folder / path.name)
+    ours = jobs.import_paint(folder, tmp_path, tower=data / "paint" / "tower-measurements.json", report=False)
+    usual = read_measurement(aa39 / "measurement.h5")
+    assert "older layout" in ours.warnings[0] and ours.heliostat.id == "AA39"
+    assert ours.canting_error == pytest.approx(usual.canting_error, abs=1e-6)
+    assert ours.heliostat.mount == usual.heliostat.mount
+    site = ours.site
+    normals = [
+        read_properties(path, "", site).normal_at([16963, 72374])
+        for path in (older, source / "heliostat-properties.json")
+    ]
+    assert normals[0] == pytest.approx(normals[1], abs=1e-3)

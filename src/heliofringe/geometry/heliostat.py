@@ -184,7 +184,7 @@ class Heliostat:
         facets = tuple(replace(facet, normal=None) for facet in self.facets)
         return replace(self, facets=facets, focal_length_m=focal_length_m, off_axis=None)
 
-    # TRANSITIONAL: these know only grids, and go as soon as nothing uses them.
+    # For programs written against release 0.1, in which every heliostat was a grid. The product does not use these.
     @property
     def rows(self) -> int:
         return len(self.row_y_m)

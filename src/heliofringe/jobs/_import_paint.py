@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from heliofringe.errors import blame
-from heliofringe.formats.files import write_new_files
 from heliofringe.formats.heliostat_toml import Setting
 from heliofringe.formats.paint_import.deflectometry import read_deflectometry
 from heliofringe.formats.paint_import.exposures import read_exposures
@@ -39,15 +38,15 @@ def import_paint(
     with blame(tower):
         usual = named_target(plant.targets, next(iter(plant.targets)) if target is None else target)
     properties = read_properties(files.properties, files.name, plant.site)
-    exposures = read_exposures(files.exposures, properties, plant)
     points, normals = read_deflectometry(files.deflectometry, properties.translations_m)
-    with working(threads, progress) as workers, blame(files.deflectometry):
-        mirror = mirror_from_points(properties.heliostat, points, normals, workers)
+    with working(threads, progress) as workers:
+        exposures = read_exposures(files.exposures, properties, plant)
+        with blame(files.deflectometry):
+            mirror = mirror_from_points(properties.heliostat, points, normals, workers)
     setting = Setting(plant.site, usual, properties.heliostat, properties.centre_m, plant.targets)
     inputs = [files.deflectometry, files.properties, Path(tower)]
     measurement = imported(setting, mirror, inputs, [*properties.warnings, *exposures.warnings])
     if out is not None:
-        write_new_files(Path(out), exposures.files())
         counts = {"spots_recorded_sun": len(exposures.recorded), "spots_estimated_sun": len(exposures.estimated)}
-        write_imported(Path(out), "import paint", measurement, inputs, counts, report=report)
+        write_imported(Path(out), "import paint", measurement, counts, report=report, more_files=exposures.files())
     return measurement

@@ -148,7 +148,6 @@ def write_imported(
     out: Path,
     command: str,
     measurement: Measurement,
-    inputs: list[Path] | None = None,  # TRANSITIONAL: unused
     more: dict[str, Any] | None = None,
     *,
     report: bool,

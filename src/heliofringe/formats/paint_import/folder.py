@@ -25,7 +25,7 @@ def find_files(folder: Path, deflectometry: Path | None) -> PaintFolder:
     def ending(*endings: str) -> list[Path]:
         return [path for path in paths if path.name.lower().endswith(endings)]
 
-    properties = ending(_PROPERTIES)
+    properties = ending(_PROPERTIES, _PROPERTIES.replace("-", "_"))  # the second is the older layout's
     if len(properties) != 1:
         raise InputError(
             f"should hold one {_PROPERTIES}, and holds {len(properties)}; name one heliostat's folder", file=folder
