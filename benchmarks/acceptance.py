@@ -14,7 +14,7 @@ from odd_designs import odd_design
 from random_nights import random_night
 
 from heliofringe import Measurement, jobs
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
 from heliofringe.measurement.result import Surfaces
 from heliofringe.simulation.layout import field_place, night_at
 from heliofringe.simulation.night import Night

@@ -10,9 +10,9 @@ import numpy as np
 from browser import browser
 from common import machine, print_table
 
-from heliofringe.jobs._batching.capture import capture_entries
-from heliofringe.jobs._batching.receipts import Task
-from heliofringe.report.batch_report import batch_page
+from heliofringe.jobs.batching.capture import capture_entries
+from heliofringe.jobs.batching.receipts import Task
+from heliofringe.report.plant.batch_report import batch_page
 from heliofringe.studies.campaign import Batch, BatchEntry, ranked
 
 SAMPLE = Path(__file__).parents[1] / "sample_data"

@@ -13,10 +13,10 @@ sys.path.insert(0, str(TESTS))
 
 from described_camera import SIZE_PX, DescribedCamera, as_sent, with_every_feature  # noqa: E402
 
-from heliofringe.acquisition.camera import GenICamCamera  # noqa: E402
+from heliofringe.acquisition.cameras.camera import GenICamCamera  # noqa: E402
 from heliofringe.acquisition.devices import DeviceError  # noqa: E402
 from heliofringe.errors import InputError  # noqa: E402
-from heliofringe.formats.rig_toml import DeviceTable  # noqa: E402
+from heliofringe.formats.rig.rig_toml import DeviceTable  # noqa: E402
 
 # As the last user left the camera. An enumeration takes the entry at that place in its list.
 LEFT = {**SIZE_PX, "PixelFormat": 0, "ExposureAuto": -1, "GainAuto": -1, "TestImageSelector": -1, "TestPattern": -1}

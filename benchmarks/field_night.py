@@ -30,12 +30,12 @@ from heliofringe.acquisition.rehearsal import Rehearsal, virtual_mirror
 from heliofringe.acquisition.sequence import Recorder
 from heliofringe.acquisition.station import Station
 from heliofringe.calibration.response import Response
-from heliofringe.formats.plan_toml import read_plan
-from heliofringe.formats.rig_toml import read_rig
-from heliofringe.formats.tables import write_rows
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.rig.plan_toml import read_plan
+from heliofringe.formats.rig.rig_toml import read_rig
+from heliofringe.formats.tabular.csv_writing import write_rows
 from heliofringe.geometry.frames import angle_between
-from heliofringe.jobs._common import working
+from heliofringe.jobs.shared.common import working
 from heliofringe.simulation.troubles import Troubles
 
 NIGHT_S = 8 * 3600

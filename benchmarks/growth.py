@@ -14,7 +14,7 @@ import numpy as np
 from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
 
 from heliofringe import FluxSettings, jobs
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.simulation.groups import group_at
 from heliofringe.simulation.mirror import random_heliostat

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe import InputError, Measurement, jobs
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
 from heliofringe.geometry.frames import angle_between, shortest_rotation, unit
 from heliofringe.simulation.groups import FACE_UP
 from heliofringe.simulation.mirror import VirtualHeliostat

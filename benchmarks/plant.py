@@ -15,9 +15,9 @@ import numpy as np
 from common import machine, peak_megabytes, print_table, run_child
 
 from heliofringe import FluxSettings, Measurement, jobs
-from heliofringe.formats.layout_csv import PLACE_COLUMNS, read_layout
-from heliofringe.formats.measurement_h5 import write_measurement
-from heliofringe.formats.tables import write_rows
+from heliofringe.formats.heliostats.layout_csv import PLACE_COLUMNS, read_layout
+from heliofringe.formats.results.measurement_h5 import write_measurement
+from heliofringe.formats.tabular.csv_writing import write_rows
 from heliofringe.studies.variants import recanted, with_canting_errors
 from heliofringe.tracing.collectors import staggered_layout
 from heliofringe.workers import available_cores

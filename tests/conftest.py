@@ -6,7 +6,7 @@ from support import ROOT, SAMPLE, require, small_night
 
 from heliofringe import jobs
 from heliofringe.cli import main
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

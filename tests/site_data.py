@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 from support import normals_of, read_columns, rms
 
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
 from heliofringe.geometry.frames import angle_between
 
 

@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 
 import pytest
 from support import ROOT
@@ -14,6 +15,7 @@ LAYERS = [
     "simd",
     "tracing",
     "flux",
+    "spots",
     "simulation",
     "studies",
 ]
@@ -50,3 +52,8 @@ def test_numerics_do_no_input_output_or_plotting(layer):
 def test_every_public_name_resolves():
     for module in (heliofringe, heliofringe.jobs):
         assert all(getattr(module, name) is not None for name in module.__all__)
+
+
+def test_no_folder_has_more_than_25_modules():
+    counts = Counter(path.parent.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+    assert {folder: count for folder, count in counts.items() if count > 25} == {}

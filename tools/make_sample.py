@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.capture.simulated import write_simulated_capture
 from heliofringe.formats.images import encode_png
-from heliofringe.formats.simulated import write_simulated_capture
-from heliofringe.formats.toml_text import dump_toml
 from heliofringe.geometry.sun import sun_direction
 from heliofringe.simulation.daytime import SPOT_CORNERS_PX, spot_photos
 from heliofringe.simulation.night import sample_night

@@ -32,14 +32,60 @@ def _require(name: str, value: float, lowest: float, highest: float = math.inf, 
 
 
 def smallest_tube_diameter(focal_length: float, rim_angle: float, *, sun_half_angle: float = _SUN_RADIUS) -> float:
-    """The thinnest tube that catches all the light of a perfect parabolic trough."""
+    """The thinnest tube that catches all the light of a perfect parabolic trough: `4 Δ f / (1 + cos ψ)`.
+
+    Parameters
+    ----------
+    focal_length : float
+        f, in metres.
+    rim_angle : float
+        ψ, in radians: from the axis to the mirror's rim, as seen from the focus.
+    sun_half_angle : float
+        Δ, in radians.
+
+    Returns
+    -------
+    float
+        The diameter in metres.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    References
+    ----------
+    Rabl, Active Solar Collectors and Their Applications (1985).
+    """
     _require("focal_length", focal_length, 0)
     _require("rim_angle", rim_angle, 0, math.pi)
     return 4 * sun_half_angle * focal_length / (1 + math.cos(rim_angle))
 
 
 def concentration_limit(half_angle: float = _SUN_RADIUS, *, dimensions: int = 3) -> float:
-    """The highest concentration that accepts this half-angle: for a trough (2) or a dish (3)."""
+    """The highest concentration that accepts a half-angle θ: `1 / sin θ` for a trough, and its square for a dish.
+
+    Parameters
+    ----------
+    half_angle : float
+        θ, in radians; by default the sun's.
+    dimensions : int
+        2 for a trough, or 3 for a dish.
+
+    Returns
+    -------
+    float
+        The ratio of areas.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    References
+    ----------
+    Rabl, Solar Energy 18 (1976) 93.
+    """
     _require("half_angle", half_angle, 1e-9, math.pi / 2, ends=True)
     if dimensions not in (2, 3):
         raise InputError(f"must be 2 or 3, not {dimensions}", place="dimensions")
@@ -49,9 +95,32 @@ def concentration_limit(half_angle: float = _SUN_RADIUS, *, dimensions: int = 3)
 def receiver_temperature(
     concentration: float, *, efficiency: float = 0.0, transmittance: float = 1.0, selectivity: float = 1.0
 ) -> float:
-    """Kelvin, where a share `efficiency` of the heat is drawn off and the rest is radiated.
+    """The temperature of a receiver that loses heat only by radiation: `5762 K · ((1 - η) τ (α/ε) C / C_max)^¼`.
 
-    `transmittance` is the optics', and `selectivity` the receiver's absorptance over its emittance.
+    Parameters
+    ----------
+    concentration : float
+        C, a ratio of areas.
+    efficiency : float
+        η, the share of the heat that is drawn off.
+    transmittance : float
+        τ, the share of the light that the optics pass on.
+    selectivity : float
+        α/ε, the receiver's absorptance over its emittance.
+
+    Returns
+    -------
+    float
+        In kelvin.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    References
+    ----------
+    Rabl, Solar Energy 18 (1976) 93.
     """
     _require("concentration", concentration, 0, concentration_limit(), ends=True)
     _require("efficiency", efficiency, 0, 1, ends=True)
@@ -62,15 +131,59 @@ def receiver_temperature(
 
 
 def error_budget(*, sun: float = 0.0, slope: float = 0.0, specularity: float = 0.0, tracking: float = 0.0) -> float:
-    """The σ of the reflected beam, from independent σs in any one unit. A slope error counts twice."""
+    """The width of the reflected beam, from independent errors: they add in squares, and the slope counts twice.
+
+    Parameters
+    ----------
+    sun : float
+        The sun's σ along one axis. All four are in any one unit of angle.
+    slope : float
+        The σ of the mirror's normal.
+    specularity : float
+        The σ of the leaving ray.
+    tracking : float
+        The σ of the beam's aim.
+
+    Returns
+    -------
+    float
+        The beam's σ, in the same unit.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    References
+    ----------
+    Bendt, Rabl, Gaul and Reed, SERI/TR-34-092 (1979).
+    """
     for name, value in {"sun": sun, "slope": slope, "specularity": specularity, "tracking": tracking}.items():
         _require(name, value, 0, 1e6, ends=True)
     return math.hypot(sun, 2 * slope, specularity, tracking)
 
 
 def defrac_secondary(height: float) -> tuple[float, float]:
-    """Curvature (1/radius; positive is concave) and rim radius of the sphere that returns DEFRAC's focus to its
-    mirrors' plane from this height. Dehesa Carrasco, master's thesis, UNAM, 2007.
+    """The sphere that returns the DEFRAC dish's focus to its mirrors' plane.
+
+    Parameters
+    ----------
+    height : float
+        Of the sphere above that plane, in metres.
+
+    Returns
+    -------
+    (float, float)
+        Its curvature in 1/m, positive where concave; and its rim's radius in metres.
+
+    Raises
+    ------
+    InputError
+        If the height is not between the mirrors and their focus.
+
+    References
+    ----------
+    Dehesa Carrasco, master's thesis, UNAM (2007).
     """
     focal_length, dish_radius, spot_radius = 2.0, 0.783, 0.019
     _require("height", height, 0, focal_length)
@@ -80,7 +193,15 @@ def defrac_secondary(height: float) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Cpc:
-    """A whole compound parabolic concentrator (Tapia and del Río, Rev. Mex. Fís. 55, 2009). See `cpc`."""
+    """A whole compound parabolic concentrator, as `cpc` makes it.
+
+    Attributes
+    ----------
+    acceptance : float
+        The half-angle in radians.
+    exit_half_width, entry_half_width, length, focal_length : float
+        In metres.
+    """
 
     acceptance: float  # half-angle
     exit_half_width: float
@@ -89,7 +210,23 @@ class Cpc:
     focal_length: float
 
     def half_width_at(self, height: float) -> float:
-        """The entry's half-width when the concentrator is cut off this far above its exit."""
+        """The entry's half-width when the concentrator is cut short.
+
+        Parameters
+        ----------
+        height : float
+            Of the cut above the exit, in metres.
+
+        Returns
+        -------
+        float
+            In metres.
+
+        Raises
+        ------
+        InputError
+            If the height is negative, or beyond the length.
+        """
         _require("height", height, 0, self.length * (1 + 1e-12), ends=True)
         if height >= self.length:
             return self.entry_half_width
@@ -98,7 +235,25 @@ class Cpc:
         )
 
     def profile(self, points: int = 201, *, height: float | None = None) -> Array:
-        """(points, 2) half-width and height along the wall, from the exit up to `height` or the entry."""
+        """The curve of the wall.
+
+        Parameters
+        ----------
+        points : int
+            How many.
+        height : float, optional
+            Where the wall ends, in metres above the exit; by default at the entry.
+
+        Returns
+        -------
+        array (points, 2)
+            Half-width and height in metres, from the exit up.
+
+        Raises
+        ------
+        InputError
+            If the height is negative, or beyond the length.
+        """
         widest = self.entry_half_width if height is None else self.half_width_at(height)
         # Even steps of the root put more points where the wall is steep.
         roots = np.linspace(
@@ -123,7 +278,35 @@ def cpc(
     length: float | None = None,
     focal_length: float | None = None,
 ) -> Cpc:
-    """The concentrator with any two of these."""
+    """The compound parabolic concentrator (CPC) with any two of these parameters.
+
+    Parameters
+    ----------
+    acceptance : float, optional
+        θ, in radians: the half-angle within which it takes all light.
+    exit_half_width : float, optional
+        a′, in metres.
+    entry_half_width : float, optional
+        `a = a′ / sin θ`, in metres.
+    length : float, optional
+        `(a + a′) / tan θ`, in metres.
+    focal_length : float, optional
+        `a′ (1 + sin θ)`, in metres.
+
+    Returns
+    -------
+    Cpc
+        With all five.
+
+    Raises
+    ------
+    InputError
+        If not exactly two are given, or no concentrator has them.
+
+    References
+    ----------
+    Tapia and del Río, Revista Mexicana de Física E 55 (2009).
+    """
     names = ("exit_half_width", "entry_half_width", "length", "focal_length")
     lengths = (exit_half_width, entry_half_width, length, focal_length)
     given = [(index, value) for index, value in enumerate(lengths) if value is not None]

@@ -6,7 +6,17 @@ from os import PathLike
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `file`, `place` and `cause` say which, where in it, and why."""
+    """Input that cannot be used. It is a `ValueError`.
+
+    Attributes
+    ----------
+    file : path or None
+        Which input.
+    place : str or None
+        Where in it: a key, a line or an option.
+    cause : str
+        Why.
+    """
 
     def __init__(self, cause: str, *, file: str | PathLike[str] | None = None, place: str = "") -> None:
         super().__init__(cause)

@@ -11,9 +11,9 @@ from heliofringe.acquisition.night.schedule import Night
 from heliofringe.acquisition.sequence import Recorder
 from heliofringe.acquisition.station import Station
 from heliofringe.calibration.response import LINEAR
-from heliofringe.formats.plan_toml import read_plan
-from heliofringe.formats.rig_toml import read_rig
-from heliofringe.formats.tables import write_rows
+from heliofringe.formats.rig.plan_toml import read_plan
+from heliofringe.formats.rig.rig_toml import read_rig
+from heliofringe.formats.tabular.csv_writing import write_rows
 
 WIDE = {"focal_px": [2300, 2300], "principal_px": [279.5, 99.5]}  # three heliostats side by side, at 57 m
 COMMANDS = {"command": ["point", "{id}"], "release_command": ["stow", "{id}"], "camera_command": ["pan"]}

@@ -7,9 +7,9 @@ from heliofringe import jobs
 from heliofringe.acquisition.planning import plan_heliostat
 from heliofringe.acquisition.rehearsal import Rehearsal
 from heliofringe.acquisition.station import Station
-from heliofringe.formats.plan_toml import read_plan
-from heliofringe.formats.rig_toml import read_rig
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.rig.plan_toml import read_plan
+from heliofringe.formats.rig.rig_toml import read_rig
 from heliofringe.geometry.frames import angle_between
 
 TABLES = {

@@ -22,7 +22,7 @@ from heliofringe.acquisition.night.fleet import Fleet
 from heliofringe.acquisition.night.review import Background, Review
 from heliofringe.acquisition.night.timing import timetable
 from heliofringe.acquisition.rehearsal import Rehearsal
-from heliofringe.formats.night_keys import MoverTable
+from heliofringe.formats.rig.night_keys import MoverTable
 from heliofringe.geometry.frames import angle_between
 
 TWO_POSES = {"design": {**DESIGN, "looks_m": [[-0.5, 0], [0.5, 0]]}}

@@ -10,7 +10,7 @@ from heliofringe.acquisition.exposure import expose_for_fringes
 from heliofringe.acquisition.probing import measure_delay, measure_response
 from heliofringe.acquisition.station import Station
 from heliofringe.errors import InputError
-from heliofringe.formats.rig_toml import DevicesDocument
+from heliofringe.formats.rig.rig_toml import DevicesDocument
 
 
 def dlp(cycles, light):

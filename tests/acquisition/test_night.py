@@ -18,7 +18,7 @@ from heliofringe import jobs
 from heliofringe.acquisition import rehearsal, storage
 from heliofringe.acquisition.devices import DeviceError
 from heliofringe.acquisition.rehearsal import Rehearsal
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
 
 
 def frames_in(folder):

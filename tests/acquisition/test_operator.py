@@ -13,7 +13,7 @@ from heliofringe.acquisition.devices import library
 from heliofringe.acquisition.hardware import open_station
 from heliofringe.acquisition.projector import PatternWindow
 from heliofringe.acquisition.prompts import WindowClock, window_prompt
-from heliofringe.formats.rig_toml import read_profile
+from heliofringe.formats.rig.rig_toml import read_profile
 
 
 @pytest.fixture

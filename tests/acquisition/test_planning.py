@@ -18,12 +18,12 @@ from heliofringe.acquisition.devices import WallClock
 from heliofringe.acquisition.movers import Operator, Order, SiteCommand
 from heliofringe.acquisition.planning import fewest_covering, plan_heliostat
 from heliofringe.errors import InputError
-from heliofringe.formats.night_keys import MoverTable
-from heliofringe.formats.plan_toml import plan_from
-from heliofringe.formats.response_toml import read_response
-from heliofringe.formats.rig_toml import rig_from
-from heliofringe.formats.toml_tables import TomlSource
-from heliofringe.formats.unfinished_json import read_unfinished
+from heliofringe.formats.basics.toml_tables import TomlSource
+from heliofringe.formats.calibration.response_toml import read_response
+from heliofringe.formats.rig.night_keys import MoverTable
+from heliofringe.formats.rig.plan_toml import plan_from
+from heliofringe.formats.rig.rig_toml import rig_from
+from heliofringe.formats.rig.unfinished_json import read_unfinished
 from heliofringe.fringes.temporal import is_absolute
 
 EXAMPLES = ROOT / "acquisition"

@@ -18,9 +18,9 @@ from heliofringe.acquisition.devices import library
 from heliofringe.acquisition.projector import PatternWindow
 from heliofringe.acquisition.rehearsal import Rehearsal, virtual_mirror
 from heliofringe.errors import InputError
+from heliofringe.formats.calibration.response_toml import read_response
 from heliofringe.formats.images import read_image
-from heliofringe.formats.response_toml import read_response
-from heliofringe.formats.spots_toml import read_spots
+from heliofringe.formats.spots.spots_toml import read_spots
 from heliofringe.geometry.frames import direction_from_deg
 from heliofringe.simulation.render import sight_of_target
 

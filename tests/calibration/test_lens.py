@@ -13,7 +13,7 @@ from support import ROOT, require, rms
 from heliofringe import InputError, jobs
 from heliofringe.calibration.boards import DICTIONARY, Board, BoardView, find_board
 from heliofringe.calibration.lens import fit_lens
-from heliofringe.formats.calibration_results import read_lens
+from heliofringe.formats.calibration.calibration_results import read_lens
 from heliofringe.geometry.camera import Lens
 
 SIZE = np.array([800, 600])

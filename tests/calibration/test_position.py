@@ -10,8 +10,8 @@ from support import ROOT, rms
 from heliofringe import InputError, jobs
 from heliofringe.calibration.resection import resect
 from heliofringe.calibration.sight_lines import Sightings
-from heliofringe.formats.calibration_results import read_lens
-from heliofringe.formats.survey_csv import read_survey
+from heliofringe.formats.calibration.calibration_results import read_lens
+from heliofringe.formats.surveys.survey_csv import read_survey
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 
 POSITION = np.array([0.4, 0.5, 32.0])

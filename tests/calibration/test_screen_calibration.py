@@ -11,8 +11,8 @@ from support import normals_of, read_columns
 
 from heliofringe import InputError, jobs
 from heliofringe.calibration.screen_map import screen_from_grid
+from heliofringe.formats.basics.toml_text import dump_toml
 from heliofringe.formats.images import encode_tiff
-from heliofringe.formats.toml_text import dump_toml
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import angle_between

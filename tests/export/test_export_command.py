@@ -7,7 +7,7 @@ from support import read_columns
 
 from heliofringe import InputError, jobs
 from heliofringe.formats.exports import tonatiuh_pp
-from heliofringe.formats.measurement_h5 import write_measurement
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.sun import Site
 
 KNOWN = known_heliostat()

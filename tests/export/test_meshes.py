@@ -15,7 +15,7 @@ from support import normals_of, read_columns, rms
 
 from heliofringe import FluxSettings, jobs
 from heliofringe.formats.exports.facet_meshes import facet_meshes
-from heliofringe.formats.measurement_h5 import write_measurement
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.frames import angle_between, unit
 from heliofringe.workers import SERIAL
 

@@ -14,7 +14,7 @@ from support import normals_of, read_columns, rms
 from heliofringe import FluxSettings, jobs
 from heliofringe.formats.exports.cutting import cut_grid, node_places
 from heliofringe.formats.exports.pieces import convex_pieces, four_sided_patches
-from heliofringe.formats.measurement_h5 import write_measurement
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.frames import angle_between, normals_from_slopes
 from heliofringe.geometry.outline import circle, polygon
 

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from heliofringe import FluxSettings, InputError, jobs, read_measurement
-from heliofringe.flux.daylight import NoSpot
-from heliofringe.flux.patches import find_patches
-from heliofringe.flux.photos import Photo, TargetCells
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.target import Target
+from heliofringe.spots.daylight import NoSpot
+from heliofringe.spots.patches import find_patches
+from heliofringe.spots.photos import Photo, TargetCells
 
 QUICK = FluxSettings(rays=1_000_000, cell_m=0.1)
 SUN = [0.0059, -0.4833, 0.8754]

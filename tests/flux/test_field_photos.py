@@ -12,10 +12,10 @@ import pytest
 from support import rms
 
 from heliofringe import jobs
-from heliofringe.flux.following import Landmarks
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
 from heliofringe.geometry.grids import corners
 from heliofringe.geometry.homography import apply_homography, fit_homography
+from heliofringe.spots.following import Landmarks
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from heliofringe import FluxSettings, jobs, read_measurement
-from heliofringe.formats.paint_import.properties import read_properties
-from heliofringe.formats.paint_import.tower import read_tower
-from heliofringe.formats.spot_summaries import comparison_summary
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.imports.paint.properties import read_properties
+from heliofringe.formats.imports.paint.tower import read_tower
+from heliofringe.formats.results.spot_summaries import comparison_summary
 from heliofringe.geometry.frames import direction_from_deg
 from heliofringe.geometry.geodesy import east_north_up
 

@@ -15,8 +15,8 @@ from image_files import STORED, dng, mosaic, tagged
 from support import SAMPLE, edit
 
 from heliofringe import FluxSettings, InputError, jobs, read_measurement
-from heliofringe.formats.spots_toml import read_spots
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.spots.spots_toml import read_spots
 
 QUICK = FluxSettings(rays=500_000, cell_m=0.1)
 Y, X = np.mgrid[:150, :200]

@@ -8,15 +8,15 @@ import tifffile
 from support import SAMPLE, edit, read_columns
 
 from heliofringe import FluxSettings, InputError, jobs
-from heliofringe.flux.comparison import contour_areas, overlay
-from heliofringe.flux.photos import Photo, PhotoCamera, TargetView, spot_window
-from heliofringe.flux.reflected import reflected_light
-from heliofringe.flux.seams import mend_seams
-from heliofringe.flux.spots import Spot
 from heliofringe.formats.images import encode_png, read_image
-from heliofringe.formats.spots_toml import read_spots
+from heliofringe.formats.spots.spots_toml import read_spots
 from heliofringe.geometry.grids import cell_centres
 from heliofringe.geometry.target import Target
+from heliofringe.spots.comparison import contour_areas, overlay
+from heliofringe.spots.photos import Photo, PhotoCamera, TargetView, spot_window
+from heliofringe.spots.reflected import reflected_light
+from heliofringe.spots.seams import mend_seams
+from heliofringe.spots.spot import Spot
 
 QUICK = FluxSettings(rays=2_000_000)
 X, Y = np.moveaxis(cell_centres(np.array([120.0, 100.0]), 100, 120), -1, 0)

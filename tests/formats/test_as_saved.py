@@ -16,13 +16,13 @@ from PIL import Image
 from support import edit
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.capture_toml import read_capture
-from heliofringe.formats.counts import camera_counts
-from heliofringe.formats.csv_reading import read_csv
-from heliofringe.formats.files import read_text, safe_name
+from heliofringe.formats.basics.files import read_text, safe_name
+from heliofringe.formats.basics.times import parse_time
+from heliofringe.formats.capture.capture_toml import read_capture
 from heliofringe.formats.images import decode_channels
-from heliofringe.formats.tables import write_rows
-from heliofringe.formats.times import parse_time
+from heliofringe.formats.images.counts import camera_counts
+from heliofringe.formats.tabular.csv_reading import read_csv
+from heliofringe.formats.tabular.csv_writing import write_rows
 from heliofringe.fringes.counts import _apparent_full_scale
 
 COUNTS = np.random.default_rng(0).integers(0, 4096, (21, 33)).astype(np.uint16)

@@ -15,10 +15,10 @@ from support import SAMPLE
 
 import heliofringe
 from heliofringe import InputError, jobs, read_measurement
-from heliofringe.formats import files
+from heliofringe.formats.basics import files
+from heliofringe.formats.basics.toml_text import dump_toml
 from heliofringe.formats.images import decode_image, encode_png, encode_tiff
-from heliofringe.formats.measurement_h5 import write_measurement
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.results.measurement_h5 import write_measurement
 
 IMAGE = np.random.default_rng(0).integers(0, 4096, (20, 30), np.uint16)
 

@@ -11,10 +11,10 @@ from odd_designs import SHAPES, odd_design
 from support import normals_of, read_columns, rms
 
 from heliofringe import InputError, read_measurement
-from heliofringe.formats.heliostat_tables import heliostat_table
-from heliofringe.formats.heliostat_toml import read_setting
-from heliofringe.formats.measurement_h5 import write_measurement
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.heliostats.heliostat_tables import heliostat_table
+from heliofringe.formats.heliostats.heliostat_toml import read_setting
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.frames import angle_between
 from heliofringe.measurement.result import Surfaces
 

@@ -12,13 +12,13 @@ from pyproj import Geod, Transformer
 from support import ROOT
 
 from heliofringe import InputError, jobs, read_measurement
-from heliofringe.formats.capture_toml import read_capture
-from heliofringe.formats.journal import journal
-from heliofringe.formats.layout_csv import read_layout
-from heliofringe.formats.rig_toml import read_rig
+from heliofringe.formats.basics.journal import journal
+from heliofringe.formats.basics.toml_tables import TomlSource
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.capture.capture_toml import read_capture
+from heliofringe.formats.heliostats.layout_csv import read_layout
+from heliofringe.formats.rig.rig_toml import read_rig
 from heliofringe.formats.surveys.frames import SiteFrame
-from heliofringe.formats.toml_tables import TomlSource
-from heliofringe.formats.toml_text import dump_toml
 from heliofringe.geometry.geodesy import MapGrid
 from heliofringe.geometry.sun import Site
 

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from heliofringe import InputError, jobs, read_measurement
-from heliofringe.formats.csv_reading import read_csv
-from heliofringe.formats.files import read_text
-from heliofringe.formats.journal import journal
-from heliofringe.formats.layout_csv import read_layout
+from heliofringe.formats.basics.files import read_text
+from heliofringe.formats.basics.journal import journal
+from heliofringe.formats.heliostats.layout_csv import read_layout
 from heliofringe.formats.tabular import workbook_checks, workbooks
+from heliofringe.formats.tabular.csv_reading import read_csv
 
 TWO = [[-9, 55, -16], [0, 55, -16]]
 

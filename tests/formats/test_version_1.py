@@ -8,14 +8,14 @@ import pytest
 from support import edit, normals_of, read_columns
 
 from heliofringe import InputError, jobs, read_measurement
-from heliofringe.formats.batch_files import read_receipt
-from heliofringe.formats.calibration_results import read_lens
-from heliofringe.formats.capture_toml import read_capture
-from heliofringe.formats.layout_csv import read_layout
-from heliofringe.formats.rig_toml import read_profile
-from heliofringe.formats.screen_photos_toml import read_screen_photos
-from heliofringe.formats.spots_toml import read_spots
-from heliofringe.formats.unfinished_json import read_unfinished
+from heliofringe.formats.calibration.calibration_results import read_lens
+from heliofringe.formats.calibration.screen_photos_toml import read_screen_photos
+from heliofringe.formats.capture.capture_toml import read_capture
+from heliofringe.formats.heliostats.layout_csv import read_layout
+from heliofringe.formats.results.batch_files import read_receipt
+from heliofringe.formats.rig.rig_toml import read_profile
+from heliofringe.formats.rig.unfinished_json import read_unfinished
+from heliofringe.formats.spots.spots_toml import read_spots
 
 OLD = Path(__file__).with_name("version1")
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from heliofringe.geometry.heliostat import Facet, Grid, Heliostat, even_centres
 from heliofringe.geometry.outline import circle, polygon, rectangle
-from heliofringe.measurement.stretches import stretches_of
-from heliofringe.measurement.tracery import tracery_of
+from heliofringe.measurement.finding.tracery import tracery_of
+from heliofringe.measurement.locating.stretches import stretches_of
 
 TRIANGLE = [[0, 0], [1.2, 0], [0, 0.9]]
 

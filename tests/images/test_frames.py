@@ -10,8 +10,8 @@ from image_files import STORED, dng, mosaic, tagged
 from support import SAMPLE, edit, normals_of, read_columns, rms
 
 from heliofringe import jobs
-from heliofringe.formats.capture_toml import read_capture
-from heliofringe.formats.screen_photos_toml import read_screen_photos
+from heliofringe.formats.calibration.screen_photos_toml import read_screen_photos
+from heliofringe.formats.capture.capture_toml import read_capture
 from heliofringe.geometry.frames import angle_between
 
 

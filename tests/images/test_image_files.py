@@ -16,9 +16,9 @@ from image_files import STORED, dng, mosaic, tagged
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 from heliofringe import InputError
-from heliofringe.formats.counts import camera_counts
 from heliofringe.formats.images import decode_image, decode_picture, decode_tags, encode_tiff, raw
 from heliofringe.formats.images.colour import colour_to_grey, is_mosaic, mosaic_to_grey
+from heliofringe.formats.images.counts import camera_counts
 from heliofringe.geometry.orientation import BY_EXIF
 
 Y, X = np.mgrid[:48, :72]

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from heliofringe import InputError, jobs, read_measurement
-from heliofringe.formats.paint_import.exposures import read_exposures
-from heliofringe.formats.paint_import.properties import read_properties
-from heliofringe.formats.paint_import.tower import read_tower
+from heliofringe.formats.imports.paint.exposures import read_exposures
+from heliofringe.formats.imports.paint.properties import read_properties
+from heliofringe.formats.imports.paint.tower import read_tower
 from heliofringe.geometry.geodesy import east_north_up
 from heliofringe.geometry.sun import Site
 

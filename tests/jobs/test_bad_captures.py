@@ -9,7 +9,7 @@ import tifffile
 from support import edit
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
 
 
 def swap(first, second):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import SAMPLE
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.capture_toml import read_capture
+from heliofringe.formats.capture.capture_toml import read_capture
 from heliofringe.fringes.recognition import probe, read_frames
 
 

@@ -12,7 +12,7 @@ import pytest
 from support import ROOT
 
 from heliofringe import FluxSettings, InputError, jobs, read_measurement
-from heliofringe.formats.measurement_h5 import write_measurement
+from heliofringe.formats.results.measurement_h5 import write_measurement
 
 SUN = {"sun_direction": [0.2, -0.5, 0.8], "settings": FluxSettings(rays=20_000, cell_m=0.2), "report": False}
 OLD = ROOT / "tests" / "formats" / "version1"

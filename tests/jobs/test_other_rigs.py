@@ -9,7 +9,7 @@ import tifffile
 from support import edit, normals_of, read_columns, rms, small_night
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.capture_toml import read_capture
+from heliofringe.formats.capture.capture_toml import read_capture
 from heliofringe.geometry.camera import Lens
 from heliofringe.geometry.frames import angle_between, upright_frame
 from heliofringe.geometry.orientation import Orientation

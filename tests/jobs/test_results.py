@@ -10,7 +10,7 @@ import pytest
 from support import edit
 
 from heliofringe import FluxSettings, jobs
-from heliofringe.formats import files
+from heliofringe.formats.basics import files
 
 SUN = {"sun_direction": [0.2, -0.5, 0.8], "settings": FluxSettings(rays=20_000, cell_m=0.2)}
 

@@ -9,7 +9,7 @@ import pytest
 from site_data import changed, copied, darkened, described, held_to_its_truth, uncalibrated
 
 from heliofringe import InputError, jobs, read_measurement
-from heliofringe.formats.frames import FolderRecording
+from heliofringe.formats.capture.frames import FolderRecording
 
 IDS = ["site_row", "site_row2", "site_row3"]
 

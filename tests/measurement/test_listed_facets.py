@@ -10,11 +10,11 @@ from site_data import changed, copied, darkened, described, held_to_its_truth, u
 from support import read_columns, rms, small_night
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.heliostat import Facet, Heliostat
 from heliofringe.geometry.outline import circle, polygon
-from heliofringe.measurement.completion import fill_facets, integrate_facets
+from heliofringe.measurement.surfaces.completion import fill_facets, integrate_facets
 from heliofringe.simulation.layout import field_place, night_at
 from heliofringe.simulation.mirror import random_heliostat
 from heliofringe.simulation.troubles import Troubles

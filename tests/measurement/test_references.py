@@ -9,7 +9,7 @@ from scipy.interpolate import RegularGridInterpolator
 from support import normals_of, read_columns, rms
 
 from heliofringe import jobs
-from heliofringe.formats.capture_toml import read_capture
+from heliofringe.formats.capture.capture_toml import read_capture
 from heliofringe.geometry.frames import angle_between, normals_from_slopes
 from heliofringe.measurement.pipeline import measure_captures
 

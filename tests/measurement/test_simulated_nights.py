@@ -7,7 +7,7 @@ import pytest
 from support import edit, read_columns, rms, small_night
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import angle_between, upright_frame
 from heliofringe.geometry.grids import corners

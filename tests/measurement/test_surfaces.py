@@ -10,10 +10,10 @@ from heliofringe.geometry.frames import slopes_from_normals
 from heliofringe.geometry.grids import CORNER_SIGNS, block_mean, cell_centres
 from heliofringe.geometry.heliostat import Facet, Heliostat
 from heliofringe.geometry.outline import rectangle
-from heliofringe.measurement.filling import common_traits, fill_facet
-from heliofringe.measurement.integration import integrate_least_squares, integrate_marching
-from heliofringe.measurement.quadric import fit_quadric
-from heliofringe.measurement.resampling import any_in_cell, resample
+from heliofringe.measurement.surfaces.filling import common_traits, fill_facet
+from heliofringe.measurement.surfaces.integration import integrate_least_squares, integrate_marching
+from heliofringe.measurement.surfaces.quadric import fit_quadric
+from heliofringe.measurement.surfaces.resampling import any_in_cell, resample
 
 SIZE = np.array([1.2, 0.9])
 XY = cell_centres(SIZE, 96, 96)

@@ -10,8 +10,8 @@ import tifffile
 from support import edit, normals_of, read_columns, rms
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.simulated import write_simulated_capture
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.capture.simulated import write_simulated_capture
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import angle_between
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres

@@ -6,11 +6,11 @@ import pytest
 from support import edit
 
 from heliofringe import jobs
-from heliofringe.formats.measurement_h5 import write_measurement
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
-from heliofringe.jobs._batching import tries
+from heliofringe.jobs.batching import tries
 from heliofringe.measurement.result import Measurement, Surfaces
 from heliofringe.simulation.mirror import random_heliostat
 

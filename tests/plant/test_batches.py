@@ -12,13 +12,13 @@ import pytest
 from support import edit
 
 from heliofringe import FluxSettings, InputError, jobs, read_measurement
-from heliofringe.formats.batch_files import read_receipt
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
+from heliofringe.formats.results.batch_files import read_receipt
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
-from heliofringe.jobs._batching import capture, orders, receipts, tries
-from heliofringe.jobs._batching.processes import CrashError, RefusedError, call_apart, close_idle, explained
-from heliofringe.jobs._recant import write_work_order
-from heliofringe.report.batch_report import batch_page
+from heliofringe.jobs.batching import capture, orders, receipts, tries
+from heliofringe.jobs.batching.processes import CrashError, RefusedError, call_apart, close_idle, explained
+from heliofringe.jobs.studies.recant import write_work_order
+from heliofringe.report.plant.batch_report import batch_page
 from heliofringe.simulation.groups import group_at
 from heliofringe.studies.campaign import BatchEntry
 from heliofringe.workers import COMPILING, SERIAL
@@ -173,7 +173,7 @@ def test_a_child_is_kept_for_the_next_call_until_it_overruns_its_time():
             eval, code.replace("os.", "__import__('os').").replace("time.", "__import__('time')."), limit_s
         )
 
-    compiling = "__import__('sys').modules['heliofringe.jobs._batching.processes'].spare_compiling({!r}, {}, 1)".format
+    compiling = "__import__('sys').modules['heliofringe.jobs.batching.processes'].spare_compiling({!r}, {}, 1)".format
     try:
         assert list(run("[print('noise' * 10_000)]")) == [None]
         (pid,) = run("[os.getpid()]", float("inf"))

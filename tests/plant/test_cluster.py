@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from heliofringe import FluxSettings, InputError, jobs
-from heliofringe.jobs import _cluster
+from heliofringe.jobs.batching import cluster as _cluster
 from heliofringe.workers import SERIAL
 
 distributed = pytest.importorskip("distributed")

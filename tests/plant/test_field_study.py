@@ -13,8 +13,8 @@ from scipy.spatial.transform import Rotation
 from support import SAMPLE
 
 from heliofringe import FluxSettings, InputError, jobs
-from heliofringe.formats.layout_csv import read_layout
-from heliofringe.formats.measurement_h5 import read_measurement, write_measurement
+from heliofringe.formats.heliostats.layout_csv import read_layout
+from heliofringe.formats.results.measurement_h5 import read_measurement, write_measurement
 from heliofringe.geometry.frames import direction_from_deg, unit
 from heliofringe.geometry.heliostat import OffAxis, off_axis_normals
 from heliofringe.geometry.sun import sun_direction

@@ -10,15 +10,15 @@ from report.mirrors import ODD, true_measurement
 from support import edit, normals_of, read_columns, rms, small_night
 
 from heliofringe import jobs, read_measurement
-from heliofringe.formats.capture_toml import read_capture
-from heliofringe.formats.limits_keys import LimitsTable
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.capture_toml import read_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
+from heliofringe.formats.heliostats.limits_keys import LimitsTable
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.measurement.capture import Survey
 from heliofringe.measurement.pipeline import measure_capture
 from heliofringe.measurement.result import Surfaces
-from heliofringe.report.acceptance_sheet import acceptance_page
+from heliofringe.report.measuring.acceptance_sheet import acceptance_page
 from heliofringe.studies.acceptance import CRITERIA, acceptance
 from heliofringe.studies.shape_uncertainty import curvature_uncertainty, slope_std_uncertainty
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from batch_pages import HOSTILE, invented_plant
 
-from heliofringe.report.batch_report import batch_page
+from heliofringe.report.plant.batch_report import batch_page
 
 TABLE = "[data-name=heliostats]"
 

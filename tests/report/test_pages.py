@@ -10,7 +10,7 @@ from report.mirrors import ODD, true_measurement
 from support import edit
 
 from heliofringe import jobs
-from heliofringe.formats.summaries import identity
+from heliofringe.formats.results.summaries import identity
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.report.drawing import mirror
 from heliofringe.report.drawing.front import mosaic

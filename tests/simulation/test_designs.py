@@ -8,8 +8,8 @@ import pytest
 from acquisition.small_tower import TABLES, worst_canting_error_mrad, write_files
 
 from heliofringe import jobs
-from heliofringe.formats.capture_toml import read_capture
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.capture.capture_toml import read_capture
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.heliostat import Facet, Heliostat

@@ -8,8 +8,8 @@ import pytest
 from support import SAMPLE, read_columns, rms, small_night
 
 from heliofringe.calibration.screen_map import IMAGE_CORNERS
+from heliofringe.formats.capture.simulated import write_truth
 from heliofringe.formats.images import read_image
-from heliofringe.formats.simulated import write_truth
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.grids import cell_centres

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from support import small_night
 
 from heliofringe import FluxSettings, jobs
-from heliofringe.formats.simulated import write_simulated_capture
+from heliofringe.formats.capture.simulated import write_simulated_capture
 
 PITCH_MM = 1.25
 SUN = np.array([0.6, -0.3, 0.74]) / np.linalg.norm([0.6, -0.3, 0.74])

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from heliofringe import FluxSettings, InputError, jobs
-from heliofringe.formats.measurement_h5 import write_measurement
-from heliofringe.formats.screws_toml import read_screws
+from heliofringe.formats.heliostats.screws_toml import read_screws
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.heliostat import Screws
 from heliofringe.geometry.mount import Mount
 from heliofringe.geometry.sun import Site

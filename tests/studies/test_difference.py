@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from heliofringe import InputError, jobs
-from heliofringe.formats.measurement_h5 import write_measurement
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.outline import rectangle
-from heliofringe.report.canting_verdicts import difference_verdict
+from heliofringe.report.canting.canting_verdicts import difference_verdict
 
 
 def test_only_changes_beyond_the_uncertainty_count(invented, tilted):

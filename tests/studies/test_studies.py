@@ -7,8 +7,8 @@ import pytest
 from export.designs import DESIGN_SUN
 
 from heliofringe import FluxSettings, InputError, jobs
-from heliofringe.formats.measurement_h5 import write_measurement
-from heliofringe.report.study_verdicts import sensitivity_verdict
+from heliofringe.formats.results.measurement_h5 import write_measurement
+from heliofringe.report.studies.study_verdicts import sensitivity_verdict
 from heliofringe.studies.sensitivity import AS_MEASURED, DESIGN, Change
 from heliofringe.studies.variants import design_focal_length_m, refocused, with_slope_errors
 

@@ -14,13 +14,13 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from heliofringe import FluxSettings, jobs
-from heliofringe.formats.measurement_h5 import write_measurement
-from heliofringe.formats.screws_toml import read_screws
+from heliofringe.formats.heliostats.screws_toml import read_screws
+from heliofringe.formats.results.measurement_h5 import write_measurement
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.heliostat import OffAxis, Screws, off_axis_normals
 from heliofringe.geometry.sun import Site, sun_direction
-from heliofringe.jobs._recant import ORDER_FILES, write_work_order
-from heliofringe.report.work_order import turns_text
+from heliofringe.jobs.studies.recant import ORDER_FILES, write_work_order
+from heliofringe.report.canting.work_order import turns_text
 from heliofringe.studies.recanting import recoverable_power
 from heliofringe.studies.receiver import year_suns
 from heliofringe.studies.screws import in_eighths

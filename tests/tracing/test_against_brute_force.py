@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import SAMPLE
 
 from heliofringe.geometry.frames import direction_from_deg, upright_frame
-from heliofringe.jobs._scenes import open_scene
+from heliofringe.jobs.tracing.scenes import open_scene
 from heliofringe.tracing import sunshape
 from heliofringe.tracing.apertures import Rectangle
 from heliofringe.tracing.map_frame import map_frame

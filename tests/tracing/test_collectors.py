@@ -9,7 +9,7 @@ from support import SAMPLE, read_columns, rms
 
 from heliofringe import InputError, design, jobs
 from heliofringe.geometry.sun import solar_time_direction
-from heliofringe.jobs._scenes import open_scene
+from heliofringe.jobs.tracing.scenes import open_scene
 from heliofringe.tracing.map_frame import map_frame
 from heliofringe.tracing.tracer import trace
 

@@ -4,7 +4,7 @@ import pytest
 from support import SAMPLE
 
 from heliofringe.cli.terminal import progress_bars
-from heliofringe.jobs._scenes import open_scene
+from heliofringe.jobs.tracing.scenes import open_scene
 from heliofringe.simd.compiling import Kernel
 from heliofringe.simd.flow import vectors
 from heliofringe.simd.memory import Arrays

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from heliofringe import InputError, design, jobs
 from heliofringe.flux.maps import trace_flux
 from heliofringe.geometry.frames import direction_from_deg
-from heliofringe.jobs._scenes import open_scene
+from heliofringe.jobs.tracing.scenes import open_scene
 from heliofringe.tracing import sunshape
 from heliofringe.tracing.apertures import Rectangle
 from heliofringe.tracing.paths import ray_paths

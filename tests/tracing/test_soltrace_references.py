@@ -9,7 +9,7 @@ from support import rms
 
 from heliofringe import jobs
 from heliofringe.flux.maps import trace_flux
-from heliofringe.jobs._scenes import open_scene
+from heliofringe.jobs.tracing.scenes import open_scene
 from heliofringe.tracing.map_frame import map_frame
 from heliofringe.tracing.scene import Stage
 from heliofringe.tracing.surfaces import from_function

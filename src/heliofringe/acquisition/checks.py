@@ -13,7 +13,7 @@ from heliofringe.acquisition.station import SATURATED
 from heliofringe.acquisition.storage import is_held
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.night_keys import ChecksTable
+from heliofringe.formats.rig.night_keys import ChecksTable
 from heliofringe.fringes.decoding import Decoded, decode
 from heliofringe.fringes.footage import Footage, read_footage
 from heliofringe.fringes.patterns import Fringes, Recording

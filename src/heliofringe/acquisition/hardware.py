@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
-from heliofringe.acquisition.camera import GenICamCamera
-from heliofringe.acquisition.producers import find_producers
+from heliofringe.acquisition.cameras.camera import GenICamCamera
+from heliofringe.acquisition.cameras.producers import find_producers
 from heliofringe.acquisition.projector import PatternWindow
 from heliofringe.acquisition.prompts import WindowClock
 from heliofringe.acquisition.station import Station
 from heliofringe.calibration.response import Response
 from heliofringe.errors import blame
-from heliofringe.formats.rig_toml import Profile
+from heliofringe.formats.rig.rig_toml import Profile
 
 _READING_TIME_S = 6.0
 _ONE_MONITOR = (

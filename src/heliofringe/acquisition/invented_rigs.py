@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from heliofringe.errors import InputError
-from heliofringe.formats import plan_toml, rig_toml
-from heliofringe.formats.heliostat_tables import heliostat_table
-from heliofringe.formats.heliostat_toml import read_setting
-from heliofringe.formats.plan_toml import NightPlan
-from heliofringe.formats.rig_toml import Rig
-from heliofringe.formats.simulated import describe_night
-from heliofringe.formats.toml_tables import TomlSource
+from heliofringe.formats.basics.toml_tables import TomlSource
+from heliofringe.formats.capture.simulated import describe_night
+from heliofringe.formats.heliostats.heliostat_tables import heliostat_table
+from heliofringe.formats.heliostats.heliostat_toml import read_setting
+from heliofringe.formats.rig import plan_toml, rig_toml
+from heliofringe.formats.rig.plan_toml import NightPlan
+from heliofringe.formats.rig.rig_toml import Rig
 from heliofringe.geometry.grids import corners
 from heliofringe.simulation.layout import at_range
 from heliofringe.simulation.mirror import span_m

@@ -15,7 +15,7 @@ from heliofringe.acquisition.station import SATURATED, photograph
 from heliofringe.acquisition.storage import save_frame, unused
 from heliofringe.arrays import Array
 from heliofringe.calibration.response import LINEAR
-from heliofringe.formats.rig_toml import DevicesDocument
+from heliofringe.formats.rig.rig_toml import DevicesDocument
 
 WINDOW_PX = (960, 720)
 SATURATED_COLOUR = (255, 0, 0)

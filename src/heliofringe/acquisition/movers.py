@@ -13,8 +13,8 @@ from heliofringe.acquisition.devices import Clock
 from heliofringe.acquisition.planning import HeliostatPlan
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.files import resolve
-from heliofringe.formats.night_keys import CAMERA_PLACEHOLDERS, MoverTable
+from heliofringe.formats.basics.files import resolve
+from heliofringe.formats.rig.night_keys import CAMERA_PLACEHOLDERS, MoverTable
 from heliofringe.geometry.frames import azimuth_elevation_deg
 
 _POLL_S = 0.02  # short against a move, and lets the clock keep the pattern window alive

@@ -9,8 +9,8 @@ import numpy as np
 from heliofringe.acquisition.night.mirror_view import MirrorView
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.plan_toml import Entry
-from heliofringe.formats.rig_toml import Rig
+from heliofringe.formats.rig.plan_toml import Entry
+from heliofringe.formats.rig.rig_toml import Rig
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import azimuth_elevation_deg, bisector, unit
 from heliofringe.geometry.grids import cell_centres, corners

@@ -7,17 +7,17 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from heliofringe.acquisition.cameras.pixel_formats import ACCEPTED, layout_of
 from heliofringe.acquisition.devices import CameraSettings
 from heliofringe.acquisition.movers import Arrival, NotMoved, Order, camera_instruction, instruction
 from heliofringe.acquisition.night.field_view import face_up
 from heliofringe.acquisition.night.groups import Field
 from heliofringe.acquisition.night.timing import TimedDrives
-from heliofringe.acquisition.pixel_formats import ACCEPTED, layout_of
 from heliofringe.acquisition.planning import USUAL_PROJECTOR_PX, HeliostatPlan, frame_size_px
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.plan_toml import Entry, TimingTable
-from heliofringe.formats.rig_toml import Rig
+from heliofringe.formats.rig.plan_toml import Entry, TimingTable
+from heliofringe.formats.rig.rig_toml import Rig
 from heliofringe.geometry.camera import Camera, Lens, upright_camera_frame
 from heliofringe.geometry.frames import angle_between, roll_rotation, shortest_rotation, unit
 from heliofringe.geometry.heliostat import Facet

@@ -12,10 +12,10 @@ from heliofringe.acquisition.movers import answer_to
 from heliofringe.acquisition.station import SATURATED, photograph
 from heliofringe.acquisition.storage import check_room, new_folder, patiently, save_frame, sync_folder
 from heliofringe.errors import InputError
-from heliofringe.formats import spots_toml
-from heliofringe.formats.files import read_text, write_text
-from heliofringe.formats.rig_toml import DevicesDocument
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.files import read_text, write_text
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.rig.rig_toml import DevicesDocument
+from heliofringe.formats.spots import spots_toml
 
 FILE_NAME = "spots.toml"
 _LEAST_SPOT = 0.05  # of full scale

@@ -9,7 +9,7 @@ from heliofringe.acquisition.devices import Camera, Clock, Display
 from heliofringe.acquisition.patterns import plain_image
 from heliofringe.arrays import Array
 from heliofringe.calibration.response import Response
-from heliofringe.formats.rig_toml import DevicesDocument
+from heliofringe.formats.rig.rig_toml import DevicesDocument
 
 SATURATED = 0.98  # of full scale; many sensors clip a little short of it
 

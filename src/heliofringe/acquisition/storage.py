@@ -12,7 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 from heliofringe.acquisition.devices import CameraSettings
 from heliofringe.acquisition.station import Frame
 from heliofringe.errors import InputError
-from heliofringe.formats.files import make_folder, write_bytes
+from heliofringe.formats.basics.files import make_folder, write_bytes
 from heliofringe.formats.images import encode_tiff
 
 FORMAT = 1

@@ -11,10 +11,10 @@ from heliofringe.acquisition.probing import measure_delay, measure_response
 from heliofringe.acquisition.station import Station
 from heliofringe.acquisition.storage import FORMAT, check_room, patiently, save_frame, sync_folder
 from heliofringe.arrays import Array
-from heliofringe.formats.files import write_text
-from heliofringe.formats.frame_names import find_frames
-from heliofringe.formats.frames import FolderRecording
-from heliofringe.formats.response_toml import response_table
+from heliofringe.formats.basics.files import write_text
+from heliofringe.formats.calibration.response_toml import response_table
+from heliofringe.formats.capture.frame_names import find_frames
+from heliofringe.formats.capture.frames import FolderRecording
 from heliofringe.fringes.patterns import Fringes
 
 FRAME_NAME = f"{FRAME_STEM}.tif"

@@ -28,7 +28,17 @@ _VARY = "tilt the board by 20° to 45°, towards a different side in each photo"
 
 @dataclass(frozen=True, eq=False)
 class LensFit:
-    """A calibrated lens. `warnings` says where the photos constrain it poorly."""
+    """A calibrated lens.
+
+    Attributes
+    ----------
+    lens : object
+        It has `focal_px` and `principal_px` in pixels, and OpenCV's `distortion` terms.
+    rms_px : float
+        How far the board's corners lie from the fit, in pixels.
+    warnings : sequence of str
+        Where the photos constrain the lens poorly.
+    """
 
     lens: Lens
     size_px: Array  # (2,) width and height of the photos

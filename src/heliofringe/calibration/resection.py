@@ -25,7 +25,19 @@ _SPREAD = "add their distances from the camera, or points that are nearer, farth
 
 @dataclass(frozen=True, eq=False)
 class Resection:
-    """A camera's position, and how each of the sightings fits it."""
+    """A camera's position, and how each of the sightings fits it.
+
+    Attributes
+    ----------
+    position_m : array (3,)
+        Of the lens's entrance pupil, in metres.
+    uncertainty_m : float
+        One standard uncertainty along the worst direction.
+    blunders : list of str
+        The surveyed points that were left out, because they do not fit.
+    warnings : sequence of str
+        What the user should know.
+    """
 
     sightings: Sightings
     position_m: Array  # (3,) of the lens's entrance pupil

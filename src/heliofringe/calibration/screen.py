@@ -19,7 +19,17 @@ _BLOCKS = 12  # each way, in which the lit share is counted
 
 @dataclass(frozen=True, eq=False)
 class ScreenCalibration:
-    """A screen map, with how the photos saw the target. `grid` is (x fractions, y fractions, points in metres)."""
+    """A screen map, with how the photos saw the target.
+
+    Attributes
+    ----------
+    uncertainty_m : float
+        Of a point of the map, in metres.
+    corners_found : bool
+        False if the target's corners were given.
+    warnings : sequence of str
+        What the user should know.
+    """
 
     fit: ScreenFit
     view: TargetView

@@ -33,7 +33,7 @@ def lens(
     threads: options.Threads = None,
 ) -> None:
     """Calibrate a lens from photos of a board."""
-    from heliofringe.report.calibration_verdicts import lens_verdict
+    from heliofringe.report.calibration.calibration_verdicts import lens_verdict
 
     with progress_bars() as progress:
         fit = jobs.calibrate_lens(
@@ -68,7 +68,7 @@ def screen(
     threads: options.Threads = None,
 ) -> None:
     """Map the projected image onto the target, from photos of its fringes."""
-    from heliofringe.report.calibration_verdicts import screen_verdict
+    from heliofringe.report.calibration.calibration_verdicts import screen_verdict
 
     calibration = jobs.calibrate_screen(
         photos,
@@ -91,7 +91,7 @@ def position(
     report: options.Report = True,
 ) -> None:
     """Find the camera's position from surveyed points."""
-    from heliofringe.report.calibration_verdicts import position_verdict
+    from heliofringe.report.calibration.calibration_verdicts import position_verdict
 
     resection = jobs.calibrate_position(survey, out, lens=lens, epsg=epsg, report=report)
     conclude(position_verdict(resection), resection.warnings, out / "position.toml")

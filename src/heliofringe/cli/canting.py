@@ -51,7 +51,7 @@ def recant(
     threads: options.Threads = None,
 ) -> None:
     """Write a work order that corrects the canting, screw by screw."""
-    from heliofringe.report.canting_verdicts import order_verdict
+    from heliofringe.report.canting.canting_verdicts import order_verdict
 
     with progress_bars() as progress:
         order = jobs.recant(
@@ -83,7 +83,7 @@ def difference(
     threads: options.Threads = None,
 ) -> None:
     """Show what changed between two measurements of one heliostat."""
-    from heliofringe.report.canting_verdicts import difference_verdict
+    from heliofringe.report.canting.canting_verdicts import difference_verdict
 
     result = jobs.difference(first, second, out, report=report, threads=threads)
     conclude(difference_verdict(result), result.warnings, out)

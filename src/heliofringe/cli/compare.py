@@ -32,8 +32,8 @@ def compare(
     threads: options.Threads = None,
 ) -> None:
     """Score the predicted spots against photographs."""
-    from heliofringe.flux.comparison import all_warnings
-    from heliofringe.report.spot_verdicts import comparison_verdict
+    from heliofringe.report.spots.spot_verdicts import comparison_verdict
+    from heliofringe.spots.comparison import all_warnings
 
     names: list[Any] = [name.replace("-", "_") for given in fit or [] for name in given.split(",")]
     with progress_bars() as progress:

@@ -20,7 +20,7 @@ def cpc(
 ) -> None:
     """Size a compound parabolic concentrator from any two of its five parameters."""
     from heliofringe import design
-    from heliofringe.formats.tables import write_csv
+    from heliofringe.formats.tabular.csv_writing import write_csv
 
     sizes = (acceptance_deg, exit_half_width_m, entry_half_width_m, length_m, focal_length_m)
     if sum(size is not None for size in sizes) != 2:

@@ -27,7 +27,7 @@ def flux(
     threads: options.Threads = None,
 ) -> None:
     """Ray-trace the spot that a measured heliostat makes on the target."""
-    from heliofringe.report.flux_verdicts import flux_verdict
+    from heliofringe.report.flux.flux_verdicts import flux_verdict
 
     with progress_bars() as progress:
         result = jobs.flux(

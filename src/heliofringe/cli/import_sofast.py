@@ -30,7 +30,7 @@ def sofast(
     ] = None,
 ) -> None:
     """Turn a SOFAST recording into a capture that `measure` reads."""
-    from heliofringe.formats.sofast.conversion import import_notes
+    from heliofringe.formats.imports.sofast.conversion import import_notes
 
     folder = jobs.import_sofast(
         recording,

@@ -18,7 +18,7 @@ def paint(
     threads: options.Threads = None,
 ) -> None:
     """Turn a heliostat of the PAINT database into a measurement and its spot photos."""
-    from heliofringe.report.verdicts import measurement_verdict
+    from heliofringe.report.measuring.verdicts import measurement_verdict
 
     with progress_bars() as progress:
         result = jobs.import_paint(
@@ -46,7 +46,7 @@ def points(
     threads: options.Threads = None,
 ) -> None:
     """Turn a CSV file of points and normals into a measurement."""
-    from heliofringe.report.verdicts import measurement_verdict
+    from heliofringe.report.measuring.verdicts import measurement_verdict
 
     with progress_bars() as progress:
         result = jobs.import_points(

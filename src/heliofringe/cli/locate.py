@@ -12,8 +12,8 @@ def locate(
     threads: options.Threads = None,
 ) -> None:
     """Find the spot's centre in photographs, without a measurement."""
-    from heliofringe.flux.spots import spot_warnings
-    from heliofringe.report.spot_verdicts import location_verdict
+    from heliofringe.report.spots.spot_verdicts import location_verdict
+    from heliofringe.spots.spot import spot_warnings
 
     with progress_bars() as progress:
         found = jobs.locate(spots, out, cell_m=cell_m, report=report, threads=threads, progress=progress)

@@ -18,7 +18,7 @@ def measure(
     threads: options.Threads = None,
 ) -> None:
     """Turn recorded fringes into canting and surfaces."""
-    from heliofringe.report.verdicts import measurement_verdict
+    from heliofringe.report.measuring.verdicts import measurement_verdict
 
     with progress_bars() as progress:
         result = jobs.measure(

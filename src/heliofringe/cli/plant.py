@@ -47,7 +47,7 @@ def batch(
     Captures that are done and unchanged are skipped. Exits with 1 if some heliostat could not be measured,
     or a work order not be made.
     """
-    from heliofringe.report.plant_verdicts import batch_verdict
+    from heliofringe.report.plant.plant_verdicts import batch_verdict
 
     choice: Any = int(work_orders) if work_orders and work_orders.isdecimal() else work_orders
     with progress_bars() as progress:
@@ -109,7 +109,7 @@ def field(
     threads: options.Threads = None,
 ) -> None:
     """Trace a field of measured heliostats, with shading and blocking, and find what each group adds."""
-    from heliofringe.report.study_verdicts import field_verdict
+    from heliofringe.report.studies.study_verdicts import field_verdict
 
     with progress_bars() as progress:
         study = jobs.study_field(

@@ -115,7 +115,7 @@ def screen(rig: RigFile, out: options.OutFolder) -> None:
 
 def spot(rig: RigFile, out: options.OutFolder) -> None:
     """Add a spot photo and its background to spots.toml."""
-    from heliofringe.formats.spots_toml import read_spots
+    from heliofringe.formats.spots.spots_toml import read_spots
 
     path = jobs.record_spot(rig, out)
     try:

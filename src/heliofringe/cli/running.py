@@ -10,8 +10,8 @@ from typer.models import ArgumentInfo, OptionInfo
 from heliofringe.cli import options
 from heliofringe.cli.terminal import tell_warnings
 from heliofringe.errors import InputError
-from heliofringe.formats.journal import journal
-from heliofringe.formats.text_decoding import check_encoding
+from heliofringe.formats.basics.journal import journal
+from heliofringe.formats.basics.text_decoding import check_encoding
 
 _OTHER_WORDS = {"cell_size": "cell_m"}  # places in errors that do not begin like their option
 

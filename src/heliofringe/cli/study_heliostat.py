@@ -34,7 +34,7 @@ def spfs(
 
     Both samplings are traced. --sampling chooses the one that is recommended for, and --spfs lowers the finest density.
     """
-    from heliofringe.report.study_verdicts import spfs_verdict
+    from heliofringe.report.studies.study_verdicts import spfs_verdict
 
     with progress_bars() as progress:
         study = jobs.study_spfs(
@@ -67,7 +67,7 @@ def sensitivity(
     threads: options.Threads = None,
 ) -> None:
     """Find how much power canting and facet shape each cost."""
-    from heliofringe.report.study_verdicts import sensitivity_verdict
+    from heliofringe.report.studies.study_verdicts import sensitivity_verdict
 
     with progress_bars() as progress:
         study = jobs.study_sensitivity(

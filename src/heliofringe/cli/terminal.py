@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from heliofringe.formats.journal import Journal, open_journal
+from heliofringe.formats.basics.journal import Journal, open_journal
 from heliofringe.workers import COMPILING, Progress
 
 

@@ -55,7 +55,7 @@ def trace(
     threads: options.Threads = None,
 ) -> None:
     """Ray-trace a scene or a SolTrace project."""
-    from heliofringe.report.flux_verdicts import flux_verdict
+    from heliofringe.report.flux.flux_verdicts import flux_verdict
 
     if cell_m is not None and cells is not None:
         raise InputError("give either --cell-m or --cells")

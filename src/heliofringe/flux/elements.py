@@ -18,7 +18,27 @@ _WORTH_A_LOOK = 0.01  # of the light: a narrow spot outside the finer windows th
 
 @dataclass(frozen=True, eq=False)
 class ElementFlux:
-    """Incident sunlight on one element's own surface, with row 0 at the top."""
+    """Incident sunlight on one receiver element's own surface, with row 0 at the top.
+
+    Attributes
+    ----------
+    label : str
+        Its stage's number and its own, as "2.1".
+    name : str
+        As the scene gives it.
+    flux_w_m2 : array (row, column)
+        The map.
+    axes_m : (array, array)
+        u of the columns and v of the rows, in metres from the element's middle.
+    area_m2 : float
+        Of its surface.
+    incident_w, power_w, power_stderr_w : float
+        The watts that fall on it; those that it absorbs, with their standard error.
+    peak_w_m2, peak_stderr_w_m2 : float
+        The highest flux, and its standard error.
+    peak_m : array (3,)
+        Where that lies, in the scene's frame.
+    """
 
     layers: tuple[Layer, ...]  # the whole element, then finer windows on narrow spots
     offset_m: Array  # (2,) of its middle, on the receiver's map

@@ -25,7 +25,34 @@ class FluxMap:
     """Incident sunlight on a receiver, with row 0 at the top.
 
     A flat receiver is seen from its front, a tube is unrolled along u, and elements that do not lie in one plane are
-    unfolded side by side. `elements` has each on its own surface.
+    unfolded side by side.
+
+    Attributes
+    ----------
+    flux_w_m2 : array (row, column)
+        The map.
+    axes_m : (array, array)
+        u of its columns and v of its rows, in metres.
+    size_m, cell_m : array (2,)
+        Of the map and of a cell, along u and v.
+    elements : sequence of ElementFlux
+        Each element on its own surface.
+    incident_w, power_w, power_stderr_w : float
+        The watts that fall on the receiver; those that it absorbs, with their standard error.
+    peak_w_m2, peak_stderr_w_m2 : float
+        The highest flux on any element, without the bias of noise or of the cells; and its standard error.
+    centroid_m : array (3,)
+        The light's centre in the site frame.
+    centroid_uv_m, rms_width_uv_m : array (2,)
+        Its centre and its RMS width on the map.
+    losses_w : Losses
+        Where the rest of the sunlight went.
+    rays : int
+        How many struck the first stage.
+    setup_seconds, trace_seconds : float
+        Neither includes start-up, compiling or the report.
+    warnings : sequence of str
+        What the user should know.
     """
 
     size_m: Array  # (2,) along u and v
@@ -86,24 +113,81 @@ class FluxMap:
         return self.power_w + self.losses_w.reflection + self.losses_w.spillage
 
     def profiles(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """(u, flux) and (v, flux) along the two lines through the centroid."""
+        """The flux along the two lines through the centroid.
+
+        Returns
+        -------
+        ((array, array), (array, array))
+            u in metres with its flux in W/m², and the same for v.
+        """
         return profiles(self.flux_w_m2, self.axes_m, self.cell_m, self.centroid_uv_m)
 
     def intercept(self, width_m: float, outline: Outline = "circle") -> float:
-        """The share of the light leaving the mirrors that a circle or square of this width catches.
+        """The share of the light leaving the mirrors that an outline catches. What misses the receiver is not caught.
 
-        It is centred on the receiver, and cannot catch what misses the receiver.
+        Parameters
+        ----------
+        width_m : float
+            Its diameter or side in metres.
+        outline : str
+            "circle" or "square", centred on the receiver.
+
+        Returns
+        -------
+        float
+            From 0 to 1.
+
+        Raises
+        ------
+        InputError
+            If the outline is neither.
         """
         widths, shares = self.intercept_curve(outline)
         return float(np.interp(width_m, widths, shares))
 
     def width_for(self, intercept: float, outline: Outline = "circle") -> float:
-        """The diameter or side that has this intercept; NaN if the receiver is too small for it."""
+        """The width of the outline that has this intercept.
+
+        Parameters
+        ----------
+        intercept : float
+            The share of the light leaving the mirrors, from 0 to 1.
+        outline : str
+            "circle" or "square", centred on the receiver.
+
+        Returns
+        -------
+        float
+            The diameter or side in metres; NaN if the receiver is too small for it.
+
+        Raises
+        ------
+        InputError
+            If the outline is neither.
+        """
         widths, shares = self.intercept_curve(outline)
         return float(np.interp(intercept, shares, widths, right=np.nan))
 
     def width_stderr(self, intercept: float, outline: Outline = "circle") -> float:
-        """The standard error of `width_for`, in metres, as a count of rays would have it."""
+        """The standard error of `width_for`, as a count of rays would have it.
+
+        Parameters
+        ----------
+        intercept : float
+            The share of the light leaving the mirrors, from 0 to 1.
+        outline : str
+            "circle" or "square", centred on the receiver.
+
+        Returns
+        -------
+        float
+            In metres.
+
+        Raises
+        ------
+        InputError
+            If the outline is neither.
+        """
         ray_w = sum(each.ray_w * each.incident_w for each in self.elements) / (self.incident_w or np.nan)
         widths, shares = self.intercept_curve(outline)
         error = np.sqrt(max(intercept * (1 - intercept), 0) * ray_w / (self.sent_w or np.nan))
@@ -111,7 +195,18 @@ class FluxMap:
         return float((high - low) / 2) if intercept <= shares[-1] else np.nan
 
     def spot_radius(self, share: float = 0.95) -> float:
-        """Of the circle on the receiver's centre that holds this share of the incident power."""
+        """The radius of the circle on the receiver's centre that holds a share of the incident power.
+
+        Parameters
+        ----------
+        share : float
+            From 0 to 1.
+
+        Returns
+        -------
+        float
+            In metres.
+        """
         if self.incident_w <= 0 or self.is_linear:
             return np.nan
         return self.width_for(share * self.incident_w / self.sent_w) / 2

@@ -19,7 +19,35 @@ from heliofringe.workers import SERIAL, Workers
 
 @dataclass(frozen=True, kw_only=True)
 class FluxSettings:
-    """How a measured heliostat is traced."""
+    """How a measured heliostat is traced. Every attribute is an optional argument.
+
+    Attributes
+    ----------
+    rays : int
+        At least this many strike the mirror.
+    seed : int
+        The same seed gives the same bits on any number of threads.
+    sun : str
+        The sun's shape: "pillbox", "gaussian", "buie", "jose" or "measured".
+    sun_width_mrad : float or None
+        The pillbox's half-angle (4.65) or the Gaussian's σ (2.73), in milliradians.
+    circumsolar_ratio : float
+        The share of a Buie sun's light that comes from beyond its disc.
+    irradiance_w_m2 : float
+        Direct normal irradiance in W/m².
+    reflectivity : float
+        From 0 to 1.
+    specularity_mrad : float
+        The σ of the reflected ray along each axis, in milliradians.
+    cell_m : float
+        The side of the map's cells in metres.
+    spfs : int or None
+        Samples per facet side; None traces the surfaces as stored.
+    sampling : str
+        With `spfs`: "mean" over each cell, or "point" at its centre.
+    facet_shadows : bool
+        Whether facets shade and block one another.
+    """
 
     rays: int = 10_000_000
     seed: int = 0

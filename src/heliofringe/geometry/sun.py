@@ -30,7 +30,24 @@ def solar_time_direction(latitude_deg: float, day: float, solar_hour: float) -> 
 
 
 def clear_sky_irradiance(elevation_deg: float, altitude_m: float = 0.0) -> float:
-    """Direct normal irradiance in W/m²: Meinel's model with Kasten and Young's air mass; zero at night."""
+    """Direct sunlight under a clear sky: `1367 · 0.7^(AM^0.678)`, where AM is the air mass.
+
+    Parameters
+    ----------
+    elevation_deg : float
+        The sun's, in degrees.
+    altitude_m : float
+        The site's, in metres.
+
+    Returns
+    -------
+    float
+        Direct normal irradiance in W/m²; zero at night.
+
+    References
+    ----------
+    Meinel and Meinel, Applied Solar Energy (1976); Kasten and Young, Applied Optics 28 (1989) 4735.
+    """
     if elevation_deg <= 0:
         return 0.0
     zenith_deg = 90 - elevation_deg

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from heliofringe.arrays import Array
 from heliofringe.fringes.decoding import Decoded
-from heliofringe.measurement.location import Location
-from heliofringe.measurement.sampling import Samples
+from heliofringe.measurement.locating.location import Location
+from heliofringe.measurement.surfaces.sampling import Samples
 
 
 @dataclass

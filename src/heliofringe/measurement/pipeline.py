@@ -8,18 +8,18 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.calibration.screen_map import ScreenMap
 from heliofringe.errors import InputError
-from heliofringe.measurement import look_checks
 from heliofringe.measurement.capture import Capture
-from heliofringe.measurement.completion import Integration, fill_facets, integrate_facets
 from heliofringe.measurement.diagnostics import Diagnostics
-from heliofringe.measurement.normals import solve_normals
 from heliofringe.measurement.remarks import night_record, result_warnings, sight_warnings
 from heliofringe.measurement.result import Measurement, Surfaces
-from heliofringe.measurement.sampling import sample_facets
+from heliofringe.measurement.screen import look_checks
 from heliofringe.measurement.settling import settle
-from heliofringe.measurement.shared_curvature import shared_curvature_std
 from heliofringe.measurement.sighting import Found, find_heliostats, first_sight, screen_map
-from heliofringe.measurement.uncertainty import uncertainty_budget
+from heliofringe.measurement.surfaces.completion import Integration, fill_facets, integrate_facets
+from heliofringe.measurement.surfaces.normals import solve_normals
+from heliofringe.measurement.surfaces.sampling import sample_facets
+from heliofringe.measurement.uncertainty.budget import uncertainty_budget
+from heliofringe.measurement.uncertainty.shared_curvature import shared_curvature_std
 from heliofringe.workers import SERIAL, Workers
 
 DEFAULT_SPFS = 144

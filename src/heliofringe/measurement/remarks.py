@@ -8,11 +8,12 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.geometry.frames import angle_between, bisector
 from heliofringe.listing import facet_numbers
-from heliofringe.measurement import grid_checks, look_checks
 from heliofringe.measurement.capture import Capture
-from heliofringe.measurement.finding import BY_HAND
-from heliofringe.measurement.sampling import Samples
+from heliofringe.measurement.finding.heliostat import BY_HAND
+from heliofringe.measurement.locating import grid_checks
+from heliofringe.measurement.screen import look_checks
 from heliofringe.measurement.settling import Sight
+from heliofringe.measurement.surfaces.sampling import Samples
 
 _SOME_SPILL, _MOST_SPILL = 0.02, 0.15  # shares of the light
 _SOME_SATURATED = 0.02

@@ -15,8 +15,8 @@ from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.geometry.outline import Outline, by_outline
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.target import Target
-from heliofringe.measurement.quadric import fit_quadric
-from heliofringe.measurement.resampling import any_in_cell, resample
+from heliofringe.measurement.surfaces.quadric import fit_quadric
+from heliofringe.measurement.surfaces.resampling import any_in_cell, resample
 
 COVERAGE_SPFS = 48
 
@@ -26,6 +26,21 @@ class Surfaces:
     """Every facet in its own frame, on the cells of the box round its outline, with row 0 at the top.
 
     Unseen facets are NaN. Cells outside the outline continue the surface, and count in no mean.
+
+    Attributes
+    ----------
+    xy_m : array (row, column, 2)
+        The cells' centres in metres. Where the outlines differ, it is `facet_xy_m`.
+    facet_xy_m : array (facet, row, column, 2)
+        The same for each facet.
+    z_m : array (facet, row, column)
+        Heights in metres, with a mean of zero.
+    slopes : array (facet, row, column, 2)
+        dz/dx and dz/dy.
+    measured : array (facet, row, column) of bool
+        False where the value was filled in.
+    inside : array (facet, row, column) of bool
+        Whether the cell's centre lies on the glass.
     """
 
     outlines: tuple[Outline, ...]
@@ -60,7 +75,19 @@ class Surfaces:
 
 @dataclass(frozen=True)
 class Record:
-    """The dates of a measurement; None where unknown."""
+    """The dates of a measurement. Each is None where it is not known.
+
+    Attributes
+    ----------
+    capture : str
+        The name of the capture's folder, or of an import's source.
+    taken : datetime
+        When the frames were taken.
+    taken_from : str
+        "description", "frames" (their own tags) or "file dates", which copying can change.
+    measured : datetime
+        When they were measured.
+    """
 
     capture: str | None  # the name of the capture's folder, or of an import's source
     taken: datetime | None
@@ -70,7 +97,45 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Canting and shape of every facet, in metres and radians. Per-facet values are NaN where unseen."""
+    """Canting and shape of every facet of one heliostat, in metres and radians.
+
+    Facets are indexed from 0 here, and numbered from 1 in files. Their values are NaN where they were not seen.
+
+    Attributes
+    ----------
+    canting_normals : array (facet, 3)
+        Each facet's mean normal, in the heliostat's frame.
+    canting_error : array (facet,)
+        The angle from the design's normal.
+    canting_uncertainty : array (facet,)
+        One standard uncertainty of that angle; NaN where an import did not state it.
+    uncertainty_budget : dict of str to array (facet,)
+        The same, source by source.
+    slope_std : array (facet, 2)
+        The spread of the slopes about the design shape, along x and y.
+    focal_lengths_m : array (facet, 2)
+        Along x and y, of the paraboloid that fits best. Positive is concave.
+    coverage : array (facet,)
+        The share of the facet that holds a measurement.
+    seen : array (facet,) of bool
+        Whether any of it does.
+    surfaces : Surfaces
+        The maps, as stored.
+    pose_normals : array (pose, 3)
+        The heliostat's normal in the site frame while each pose was recorded.
+    centre_m : array (3,)
+        The heliostat's place in the site frame.
+    record : Record
+        When the frames were taken and measured.
+    night : dict
+        What the frames showed of the wind and the light; empty for an import.
+    simulated : bool
+        Whether the frames came from the virtual rig.
+    provenance : dict
+        The software's version, the settings, and the inputs' hashes.
+    warnings : sequence of str
+        What the user should know.
+    """
 
     site: Site | None
     target: Target
@@ -146,7 +211,25 @@ class Measurement:
             return 1 / (2 * curvatures)
 
     def resampled(self, spfs: int, *, sampling: Literal["mean", "point"] = "mean") -> Surfaces:
-        """The surfaces at `spfs` samples per facet side: cell means, or values at the cells' centres."""
+        """The surfaces on another number of cells.
+
+        Parameters
+        ----------
+        spfs : int
+            Samples per facet side.
+        sampling : str
+            "mean" takes the mean over each new cell, and "point" the value at its centre.
+
+        Returns
+        -------
+        Surfaces
+            In metres and radians.
+
+        Raises
+        ------
+        InputError
+            If `spfs` is below 1 or above 1024.
+        """
         surfaces = self.surfaces
         slopes = resample(np.moveaxis(surfaces.slopes, -1, 1), spfs, sampling)
         return Surfaces(
@@ -158,7 +241,13 @@ class Measurement:
 
 
 class Measurements(dict[str, Measurement]):
-    """The heliostats of one capture that were measured, by id. `failures` has the error of each that was not."""
+    """The heliostats of one capture that were measured: a dictionary of `Measurement` by id.
+
+    Attributes
+    ----------
+    failures : dict of str to InputError
+        Why each of the others was not.
+    """
 
     def __init__(self, measured: Mapping[str, Measurement], failures: Mapping[str, InputError]) -> None:
         super().__init__(measured)

@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from heliofringe.calibration.screen_map import ScreenMap
-from heliofringe.measurement import grid_checks, look_checks
 from heliofringe.measurement.capture import BenchDistance, Capture
-from heliofringe.measurement.closures import overlaps_and_circulations
 from heliofringe.measurement.diagnostics import Diagnostics
-from heliofringe.measurement.fringe_order import unwrap_by_geometry
-from heliofringe.measurement.location import Location, refine
-from heliofringe.measurement.normals import solve_normals
-from heliofringe.measurement.numbering import renumbered
-from heliofringe.measurement.quadric import fit_quadric
-from heliofringe.measurement.sampling import Samples, sample_facets
-from heliofringe.measurement.screen_check import UNCHECKED, ScreenCheck, check_screen
-from heliofringe.measurement.target_edges import find_target_edges
+from heliofringe.measurement.finding.numbering import renumbered
+from heliofringe.measurement.locating import grid_checks
+from heliofringe.measurement.locating.location import Location, refine
+from heliofringe.measurement.screen import look_checks
+from heliofringe.measurement.screen.closures import overlaps_and_circulations
+from heliofringe.measurement.screen.fringe_order import unwrap_by_geometry
+from heliofringe.measurement.screen.screen_check import UNCHECKED, ScreenCheck, check_screen
+from heliofringe.measurement.screen.target_edges import find_target_edges
+from heliofringe.measurement.surfaces.normals import solve_normals
+from heliofringe.measurement.surfaces.quadric import fit_quadric
+from heliofringe.measurement.surfaces.sampling import Samples, sample_facets
 from heliofringe.measurement.view import View
 from heliofringe.workers import Workers
 

@@ -19,11 +19,11 @@ from heliofringe.fringes.footage import Footage, read_footage, split_footage
 from heliofringe.fringes.unwrapping import absolute_fractions
 from heliofringe.measurement.capture import Capture, Pose
 from heliofringe.measurement.diagnostics import Diagnostics
-from heliofringe.measurement.first_guess import designed_placement, first_guess, typical_look
-from heliofringe.measurement.group import Member, find_group
-from heliofringe.measurement.location import Location, locate_roughly, located_at, with_frame_corners
-from heliofringe.measurement.occlusion import without_foreign_light
-from heliofringe.measurement.placement import facet_labels, fill_outlines
+from heliofringe.measurement.finding.first_guess import designed_placement, first_guess, typical_look
+from heliofringe.measurement.finding.group import Member, find_group
+from heliofringe.measurement.finding.occlusion import without_foreign_light
+from heliofringe.measurement.locating.location import Location, locate_roughly, located_at, with_frame_corners
+from heliofringe.measurement.locating.placement import facet_labels, fill_outlines
 from heliofringe.measurement.settling import Sight
 from heliofringe.measurement.view import View, unwrapped_view
 from heliofringe.workers import Workers

@@ -16,7 +16,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from heliofringe._version import __version__
-from heliofringe.formats.journal import with_reader_warnings
+from heliofringe.formats.basics.journal import with_reader_warnings
 from heliofringe.measurement.result import Measurement
 
 if TYPE_CHECKING:
@@ -84,7 +84,9 @@ def render_page(title: str, findings: Findings, *, simulated: bool = False, abou
     is_live = any(section.panels or (section.table and section.table.name) for section in findings.sections)
     return render_template(
         "page.html",
-        script=Markup(files(__package__).joinpath("page.js").read_text(encoding="utf-8")) if is_live else None,
+        script=Markup(files(__package__).joinpath("templates/page.js").read_text(encoding="utf-8"))
+        if is_live
+        else None,
         shown_rows=SHOWN_ROWS,
         title=title,
         findings=replace(findings, warnings=with_reader_warnings(findings.warnings)),
@@ -124,7 +126,7 @@ def render_template(name: str, /, **values: object) -> str:
 
 @cache
 def _templates() -> jinja2.Environment:
-    loader = jinja2.PackageLoader(__package__, "")
+    loader = jinja2.PackageLoader(__package__)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["sha256"] = lambda text: hashlib.sha256(text.encode()).digest()

@@ -9,7 +9,23 @@ from heliofringe.studies.acceptance import Result
 
 @dataclass(frozen=True, kw_only=True)
 class BatchEntry:
-    """What became of one heliostat of a capture. A value that is not known is None."""
+    """What became of one heliostat of a batch. A value that is not known is None.
+
+    Attributes
+    ----------
+    capture : str
+        The name of its capture's folder.
+    id : str
+        The heliostat's.
+    status : str
+        "measured", "failed" or "interrupted".
+    messages : sequence of str
+        Why it failed, or the measurement's warnings.
+    power_now_w, recoverable_w : float
+        The power on the receiver, and what canting it as designed would add, in watts.
+    acceptance : str
+        "pass", "fail" or "undecided", if the description states limits.
+    """
 
     capture: str  # its folder's name
     status: Literal["measured", "failed", "interrupted"]
@@ -41,6 +57,16 @@ class BatchEntry:
 
 @dataclass(frozen=True)
 class Batch:
+    """The result of `batch`.
+
+    Attributes
+    ----------
+    entries : list of BatchEntry
+        By rank, with the heliostat that has most to gain first.
+    warnings : sequence of str
+        What the user should know.
+    """
+
     entries: list[BatchEntry]  # by rank
     warnings: tuple[str, ...]
     orders_missing: int = 0  # work orders that were asked for and could not be made

@@ -10,9 +10,9 @@ from heliofringe.errors import InputError
 from heliofringe.geometry.frames import angle_between, azimuth_elevation_deg, unit
 from heliofringe.geometry.heliostat import Heliostat
 from heliofringe.listing import facet_numbers
-from heliofringe.measurement.quadric import fit_quadric, quadric_slopes
-from heliofringe.measurement.resampling import any_in_cell
 from heliofringe.measurement.result import COVERAGE_SPFS, Measurement
+from heliofringe.measurement.surfaces.quadric import fit_quadric, quadric_slopes
+from heliofringe.measurement.surfaces.resampling import any_in_cell
 from heliofringe.studies.relative_canting import keeping_the_majority, keeping_the_normal, reference_facet
 
 # Three, not two: among 25 facets, one would often pass two uncertainties by chance.
@@ -26,7 +26,23 @@ _SAME_DESIGN = 1e-6  # rad; what rounding leaves in listed normals
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """The second measurement less the first. Per-facet values are NaN unless both saw the facet."""
+    """The second measurement less the first, in radians. Values are NaN unless both saw the facet.
+
+    Attributes
+    ----------
+    leans : array (facet, 2)
+        The change of the canting normal's x and y.
+    angles : array (facet,)
+        Its size.
+    uncertainty : array (facet,)
+        One standard uncertainty of that; NaN if either measurement states none.
+    moved : array (facet,) of bool
+        Whether the change is beyond what the uncertainty explains.
+    bending, ripple : array (facet,)
+        The RMS change of slope: its second-order part, and the rest.
+    warnings : sequence of str
+        What the user should know.
+    """
 
     first: Measurement
     second: Measurement

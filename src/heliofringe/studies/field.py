@@ -26,7 +26,19 @@ _MISPLACED = 0.05  # of the range
 
 @dataclass(frozen=True, eq=False)
 class FieldStudy:
-    """The light of a field. All but `by_slope_scale` has the slope errors as measured."""
+    """The light of a field. All but `by_slope_scale` has the slope errors as measured.
+
+    Attributes
+    ----------
+    flux : FluxMap
+        Of the whole field.
+    groups : dict of str to FluxMap
+        Of each group of heliostats.
+    by_slope_scale : dict of float to FluxMap
+        With the slope errors multiplied by each number.
+    heliostats : dict of str to array
+        The columns of contributions.csv.
+    """
 
     by_slope_scale: dict[float, FluxMap]
     groups: dict[str, FluxMap]

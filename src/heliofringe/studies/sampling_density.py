@@ -13,11 +13,11 @@ from scipy import ndimage
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.flux.comparison import determination
 from heliofringe.flux.maps import FluxMap, Outline
-from heliofringe.flux.photos import spot_window
 from heliofringe.flux.prediction import FluxSettings
 from heliofringe.measurement.result import Measurement
+from heliofringe.spots.comparison import determination
+from heliofringe.spots.photos import spot_window
 from heliofringe.studies.receiver import check_light, slant_range_m, spot_on_square, whole_spot_grid
 from heliofringe.studies.variants import at_density
 from heliofringe.workers import Workers
@@ -66,6 +66,18 @@ class Hour:
 
 @dataclass(frozen=True, eq=False)
 class SpfsStudy:
+    """How many samples per facet side a trace needs.
+
+    Attributes
+    ----------
+    converged_spfs : int
+        The fewest that give the spot at every hour.
+    densities : sequence of int
+        Those that were tried.
+    warnings : sequence of str
+        What the user should know.
+    """
+
     densities: tuple[int, ...]
     hours: list[Hour]
     sampling: Sampling  # the one for which a density is recommended

@@ -69,6 +69,18 @@ class LossSplit:
 
 @dataclass(frozen=True, eq=False)
 class SensitivityStudy:
+    """What a heliostat's errors cost.
+
+    Attributes
+    ----------
+    receiver_width_m : float
+        Of the receiver on which the power is counted, in metres.
+    loss : object
+        It has the watts that are lost to canting and to the facets' shapes: `canting_w`, `shape_w` and `total_w`.
+    warnings : sequence of str
+        What the user should know.
+    """
+
     receiver_width_m: float
     series: dict[Series, list[Change]]
     outcomes: dict[Change, Outcome]

@@ -12,8 +12,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.measurement.quadric import fit_quadric
 from heliofringe.measurement.result import Measurement
+from heliofringe.measurement.surfaces.quadric import fit_quadric
 
 _DETAIL_LAG = 1 / 24  # of a facet's side: two pixels at the coarsest resolution that a night is planned for
 # Of the detail's variance. Noise adds all of it at most, and blur takes about as much at 32 px a facet.

@@ -70,6 +70,20 @@ class Gain:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WorkOrder:
+    """Which facets to turn, and what that gains.
+
+    Attributes
+    ----------
+    goal_normals : array (facet, 3)
+        The canting that it aims for, in the heliostat's frame.
+    gain : object
+        It has the power on the receiver in watts: `now_w`, `after_w`, and their difference `gain_w`.
+    energy_gain_kwh : float
+        In a year of clear skies; NaN without a site.
+    warnings : sequence of str
+        What the user should know.
+    """
+
     measurement: Measurement  # with the screws that were used
     request: Request  # an on-axis design counts as the on-axis goal, with the focal length that was used
     goal_normals: Array  # (facet, 3)

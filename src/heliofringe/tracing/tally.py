@@ -12,7 +12,25 @@ LIT_FROM_BEHIND = "Light reaches the back of the receiver, and counts as blockin
 
 @dataclass(frozen=True)
 class Losses:
-    """Where the sunlight on the mirrors' area goes, in watts. With the absorbed power they add up to it."""
+    """Where the sunlight on the mirrors' area goes, in watts. With the absorbed power they add up to it.
+
+    Attributes
+    ----------
+    cosine : float
+        It misses the mirrors, because they do not face the sun.
+    shading : float
+        It meets something else first.
+    absorption : float
+        Mirrors and lenses take it.
+    blocking : float
+        It is reflected, and ends on a black face that is no receiver.
+    attenuation : float
+        The air takes it.
+    spillage : float
+        It escapes.
+    reflection : float
+        It leaves the receiver again, and escapes.
+    """
 
     cosine: float
     shading: float

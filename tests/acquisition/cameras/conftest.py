@@ -2,8 +2,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from heliofringe.acquisition.camera import GenICamCamera
-from heliofringe.formats.rig_toml import DeviceTable
+from heliofringe.acquisition.cameras.camera import GenICamCamera
+from heliofringe.formats.rig.rig_toml import DeviceTable
 
 
 @pytest.fixture

@@ -14,13 +14,13 @@ from acquisition.fake_camera import FakeCamera, Scene, assert_fresh
 from support import require
 
 from heliofringe import jobs
-from heliofringe.acquisition.binding import explained, genicam_errors
-from heliofringe.acquisition.camera import GenICamCamera
+from heliofringe.acquisition.cameras.binding import explained, genicam_errors
+from heliofringe.acquisition.cameras.camera import GenICamCamera
+from heliofringe.acquisition.cameras.producers import find_producers, list_cameras
 from heliofringe.acquisition.devices import DeviceError, WallClock
-from heliofringe.acquisition.producers import find_producers, list_cameras
 from heliofringe.acquisition.station import photograph
 from heliofringe.errors import InputError
-from heliofringe.formats.rig_toml import DeviceTable
+from heliofringe.formats.rig.rig_toml import DeviceTable
 
 
 def test_a_camera_that_sends_another_format_than_it_accepted_is_found_out(producer, connect):

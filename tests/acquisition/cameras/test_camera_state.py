@@ -5,7 +5,7 @@ import pytest
 from acquisition.fake_camera import OFF_ON, FakeCamera, Scene, assert_fresh
 
 from heliofringe.errors import InputError
-from heliofringe.formats.rig_toml import read_profile
+from heliofringe.formats.rig.rig_toml import read_profile
 
 ON = ("Boolean", 1, None)
 LEFT_ON = {

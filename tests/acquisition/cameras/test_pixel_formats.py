@@ -5,8 +5,8 @@ import pytest
 from acquisition.fake_camera import FakeCamera, Scene, assert_fresh
 from acquisition.wire import YUV_ORDERS, bits_of, on_the_wire
 
+from heliofringe.acquisition.cameras.pixel_formats import best_first, layout_of, unpack
 from heliofringe.acquisition.exposure import peak, settle_exposure
-from heliofringe.acquisition.pixel_formats import best_first, layout_of, unpack
 from heliofringe.errors import InputError
 
 MONO = [f"Mono{kind}" for kind in "8 10 10p 10Packed 12 12p 12Packed 14 14p 16".split()]  # noqa: SIM905

@@ -7,9 +7,9 @@ import pytest
 from acquisition.fake_camera import FakeCamera, Scene, assert_fresh
 
 from heliofringe import jobs
-from heliofringe.acquisition.camera import GenICamCamera
+from heliofringe.acquisition.cameras.camera import GenICamCamera
 from heliofringe.errors import InputError
-from heliofringe.formats.rig_toml import DeviceTable
+from heliofringe.formats.rig.rig_toml import DeviceTable
 
 LATIN_1 = "Gerät".encode("latin-1")
 

@@ -11,12 +11,12 @@ from heliofringe.acquisition.devices import CameraSettings
 from heliofringe.acquisition.night.groups import Field, Group
 from heliofringe.acquisition.storage import Held, patiently
 from heliofringe.errors import InputError
-from heliofringe.formats.capture_toml import FILE_NAME, UNFINISHED
-from heliofringe.formats.files import folded, safe_name
-from heliofringe.formats.plan_toml import Entry
-from heliofringe.formats.simulated import fringes_table
-from heliofringe.formats.toml_tables import TomlSource
-from heliofringe.formats.unfinished_json import Unfinished, read_unfinished, write_unfinished
+from heliofringe.formats.basics.files import folded, safe_name
+from heliofringe.formats.basics.toml_tables import TomlSource
+from heliofringe.formats.capture.capture_toml import FILE_NAME, UNFINISHED
+from heliofringe.formats.capture.simulated import fringes_table
+from heliofringe.formats.rig.plan_toml import Entry
+from heliofringe.formats.rig.unfinished_json import Unfinished, read_unfinished, write_unfinished
 
 SUPERSEDED = "superseded.json"
 _AND = "+"  # in a group's folder name, between its first id and the number of others; no id's own folder has one

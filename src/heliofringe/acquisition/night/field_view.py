@@ -9,8 +9,8 @@ import shapely
 from heliofringe.acquisition.planning import frame_size_px
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.plan_toml import Entry
-from heliofringe.formats.rig_toml import Rig
+from heliofringe.formats.rig.plan_toml import Entry
+from heliofringe.formats.rig.rig_toml import Rig
 from heliofringe.geometry.camera import upright_camera_frame
 from heliofringe.geometry.frames import bisector, unit, upright_frame
 from heliofringe.geometry.grids import CORNER_SIGNS

@@ -10,8 +10,8 @@ from heliofringe.acquisition.night.field_view import FieldView
 from heliofringe.acquisition.planning import HeliostatPlan, facet_px_per_focal_px, plan_heliostat
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.plan_toml import Entry, NightPlan
-from heliofringe.formats.rig_toml import Rig
+from heliofringe.formats.rig.plan_toml import Entry, NightPlan
+from heliofringe.formats.rig.rig_toml import Rig
 from heliofringe.fringes.patterns import Fringes
 from heliofringe.geometry.frames import unit
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.formats.plan_toml import Entry
-from heliofringe.formats.rig_toml import Rig
+from heliofringe.formats.rig.plan_toml import Entry
+from heliofringe.formats.rig.rig_toml import Rig
 from heliofringe.geometry.frames import bisector, unit
 from heliofringe.geometry.grids import CORNER_SIGNS
 from heliofringe.geometry.heliostat import Heliostat

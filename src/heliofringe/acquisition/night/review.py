@@ -16,12 +16,12 @@ from heliofringe.acquisition.planning import HeliostatPlan
 from heliofringe.acquisition.storage import Held, is_held, patiently, sync_folder
 from heliofringe.acquisition.takes import FRAME_NAME
 from heliofringe.errors import InputError
-from heliofringe.formats import capture_schema
-from heliofringe.formats.calibration_results import write_calibration
-from heliofringe.formats.capture_toml import FILE_NAME, UNFINISHED, read_capture
-from heliofringe.formats.files import write_text
-from heliofringe.formats.heliostat_tables import heliostat_table
-from heliofringe.formats.toml_text import dump_toml
+from heliofringe.formats.basics.files import write_text
+from heliofringe.formats.basics.toml_text import dump_toml
+from heliofringe.formats.calibration.calibration_results import write_calibration
+from heliofringe.formats.capture import schema as capture_schema
+from heliofringe.formats.capture.capture_toml import FILE_NAME, UNFINISHED, read_capture
+from heliofringe.formats.heliostats.heliostat_tables import heliostat_table
 from heliofringe.measurement.pipeline import Attempt, measure_captures
 from heliofringe.measurement.result import Measurement
 from heliofringe.workers import Workers

@@ -12,8 +12,8 @@ from heliofringe.acquisition.night.drafts import Draft, NightFolder
 from heliofringe.acquisition.night.review import Background, Review, describe, finish
 from heliofringe.acquisition.sequence import GivenUp, Recorder
 from heliofringe.acquisition.storage import Held
-from heliofringe.formats.capture_toml import FILE_NAME
-from heliofringe.formats.plan_toml import Entry
+from heliofringe.formats.capture.capture_toml import FILE_NAME
+from heliofringe.formats.rig.plan_toml import Entry
 
 
 @dataclass(frozen=True)

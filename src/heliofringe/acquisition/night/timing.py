@@ -11,8 +11,8 @@ from heliofringe.acquisition.night.fleet import Fleet
 from heliofringe.acquisition.night.groups import Field, Group
 from heliofringe.acquisition.takes import frames_in_take
 from heliofringe.arrays import Array
-from heliofringe.formats.night_keys import MoverTable
-from heliofringe.formats.plan_toml import TimingTable
+from heliofringe.formats.rig.night_keys import MoverTable
+from heliofringe.formats.rig.plan_toml import TimingTable
 
 _EXPOSURE_FRAMES = 2  # black and white, before each take
 _PROBING_FRAMES = 70  # once in a run: the first exposure, and the projector's flicker, delay and response

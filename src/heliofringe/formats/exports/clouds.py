@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from heliofringe.formats.basics.files import atomic
 from heliofringe.formats.exports.facet_meshes import FacetMesh
-from heliofringe.formats.files import atomic
-from heliofringe.formats.tables import write_csv
+from heliofringe.formats.tabular.csv_writing import write_csv
 
 _VERTEX = np.dtype([("values", "<f4", 6), ("facet", "<i4"), ("filled", "u1")])
 

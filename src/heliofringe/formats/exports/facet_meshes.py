@@ -11,9 +11,9 @@ from heliofringe.arrays import Array
 from heliofringe.formats.exports.cutting import Shape, cloud_points, cut_grid, node_places
 from heliofringe.geometry.frames import normals_from_slopes, shortest_rotation
 from heliofringe.geometry.outline import Outline
-from heliofringe.measurement.integration import integrate_least_squares
-from heliofringe.measurement.resampling import resample
 from heliofringe.measurement.result import Measurement
+from heliofringe.measurement.surfaces.integration import integrate_least_squares
+from heliofringe.measurement.surfaces.resampling import resample
 from heliofringe.tracing.sunshape import DISC_RADIUS
 from heliofringe.workers import Workers
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe.arrays import Array
+from heliofringe.formats.basics.hdf5 import create_hdf5
 from heliofringe.formats.exports.facet_meshes import FacetMesh
-from heliofringe.formats.hdf5 import create_hdf5
 
 
 def write_deflectometry(path: Path, meshes: Iterable[FacetMesh], facet_count: int, *, shuffled: bool) -> None:

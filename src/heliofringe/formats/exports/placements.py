@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from heliofringe.arrays import Array
-from heliofringe.formats.tables import write_rows
+from heliofringe.formats.tabular.csv_writing import write_rows
 from heliofringe.geometry.frames import shortest_rotation
 from heliofringe.measurement.result import Measurement
 

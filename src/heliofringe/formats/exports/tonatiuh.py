@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from heliofringe.arrays import Array
+from heliofringe.formats.basics.files import atomic, write_bytes, write_text
+from heliofringe.formats.basics.number_text import number_lines
 from heliofringe.formats.exports.facet_meshes import FacetMesh
 from heliofringe.formats.exports.pieces import four_sided_patches
 from heliofringe.formats.exports.placements import Placement, facet_name, piece_names, write_placements
-from heliofringe.formats.files import atomic, write_bytes, write_text
-from heliofringe.formats.number_text import number_lines
 from heliofringe.geometry.frames import unit
 
 _Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]])

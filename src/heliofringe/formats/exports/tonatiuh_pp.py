@@ -9,10 +9,10 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 from heliofringe.flux.prediction import FluxSettings, sun_shape
+from heliofringe.formats.basics.files import write_text
+from heliofringe.formats.basics.number_text import number_lines
 from heliofringe.formats.exports.facet_meshes import FacetMesh
 from heliofringe.formats.exports.placements import Placement, facet_name, write_placements
-from heliofringe.formats.files import write_text
-from heliofringe.formats.number_text import number_lines
 from heliofringe.geometry.frames import azimuth_elevation_deg
 
 

@@ -11,7 +11,7 @@ import tifffile
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.files import read_bytes
+from heliofringe.formats.basics.files import read_bytes
 from heliofringe.formats.images import raw
 from heliofringe.formats.images.colour import to_grey
 from heliofringe.formats.images.decoders import DAMAGED, check_size, decode_tiff, decode_with_opencv, tiff_pages

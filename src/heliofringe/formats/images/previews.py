@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from heliofringe.arrays import Array
-from heliofringe.flux.photos import Preview
+from heliofringe.spots.photos import Preview
 
 _SIDE_PX = 560
 _SURROUNDINGS = 0.2  # of the target's size: enough to see where its corners should have been

@@ -8,17 +8,17 @@ from pydantic import Field, StrictBool
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.scene_toml.elements import CpcKeys
-from heliofringe.formats.scene_toml.heliostats import FieldTable, OneHeliostatTable
-from heliofringe.formats.scene_toml.light import OpticsTable
-from heliofringe.formats.scene_toml.surroundings import Built, ReceiverTable, Some, Surroundings
-from heliofringe.formats.toml_tables import (
+from heliofringe.formats.basics.toml_tables import (
     Direction,
     Number,
     Positive,
     Rising,
     Table,
 )
+from heliofringe.formats.scene_toml.elements import CpcKeys
+from heliofringe.formats.scene_toml.heliostats import FieldTable, OneHeliostatTable
+from heliofringe.formats.scene_toml.light import OpticsTable
+from heliofringe.formats.scene_toml.surroundings import Built, ReceiverTable, Some, Surroundings
 from heliofringe.geometry.frames import shortest_rotation, unit
 from heliofringe.tracing import collectors
 from heliofringe.tracing.apertures import Rectangle, Sector

@@ -8,10 +8,10 @@ from pydantic import Field, ValidationError
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats import heliostat_keys
-from heliofringe.formats.heliostat_keys import MOST_FACETS, Diameter, FacetTable, HeliostatTable, Polygon
+from heliofringe.formats.basics.toml_tables import FileName, NotNegative, Positive, Size, Table
+from heliofringe.formats.heliostats import heliostat_keys
+from heliofringe.formats.heliostats.heliostat_keys import MOST_FACETS, Diameter, FacetTable, HeliostatTable, Polygon
 from heliofringe.formats.scene_toml.surroundings import Some
-from heliofringe.formats.toml_tables import FileName, NotNegative, Positive, Size, Table
 from heliofringe.geometry.heliostat import Facet, Heliostat, even_centres
 from heliofringe.geometry.outline import Outline, circle, polygon, rectangle
 from heliofringe.tracing import fields

@@ -8,13 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from heliofringe.arrays import Array
-from heliofringe.formats.capture_schema import SiteTable
-from heliofringe.formats.scene_toml.collectors import CollectorTable
-from heliofringe.formats.scene_toml.elements import StageTable
-from heliofringe.formats.scene_toml.idle import idle_key_warnings
-from heliofringe.formats.scene_toml.light import OpticsTable, SunTable
-from heliofringe.formats.scene_toml.surroundings import Built, ReceiverTable, Surroundings
-from heliofringe.formats.toml_tables import (
+from heliofringe.formats.basics.toml_tables import (
     Count,
     NotNegative,
     Number,
@@ -25,6 +19,12 @@ from heliofringe.formats.toml_tables import (
     TomlSource,
     together,
 )
+from heliofringe.formats.capture.schema import SiteTable
+from heliofringe.formats.scene_toml.collectors import CollectorTable
+from heliofringe.formats.scene_toml.elements import StageTable
+from heliofringe.formats.scene_toml.idle import idle_key_warnings
+from heliofringe.formats.scene_toml.light import OpticsTable, SunTable
+from heliofringe.formats.scene_toml.surroundings import Built, ReceiverTable, Surroundings
 from heliofringe.tracing.collectors import box
 from heliofringe.tracing.scene import Scene, Stage, point_source
 

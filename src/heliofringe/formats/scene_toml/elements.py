@@ -10,9 +10,7 @@ from pydantic import Field, StrictBool, model_validator
 from heliofringe import design
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.scene_toml.surroundings import Absorptivity
-from heliofringe.formats.soltrace.surface_files import read_surface
-from heliofringe.formats.toml_tables import (
+from heliofringe.formats.basics.toml_tables import (
     Direction,
     FileName,
     NotNegative,
@@ -23,6 +21,8 @@ from heliofringe.formats.toml_tables import (
     Table,
     Vector,
 )
+from heliofringe.formats.scene_toml.surroundings import Absorptivity
+from heliofringe.formats.soltrace.surface_files import read_surface
 from heliofringe.geometry.frames import roll_rotation, upright_frame
 from heliofringe.geometry.outline import polygon
 from heliofringe.tracing import surfaces

@@ -8,17 +8,17 @@ import numpy as np
 from pydantic import Field
 
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.files import resolve
-from heliofringe.formats.layout_csv import read_layout
-from heliofringe.formats.measurement_h5 import read_measurement
-from heliofringe.formats.scene_toml.design import DesignKeys
-from heliofringe.formats.scene_toml.surroundings import Built, Some, Surroundings
-from heliofringe.formats.toml_tables import (
+from heliofringe.formats.basics.files import resolve
+from heliofringe.formats.basics.toml_tables import (
     FileName,
     Size,
     Vector,
     together,
 )
+from heliofringe.formats.heliostats.layout_csv import read_layout
+from heliofringe.formats.results.measurement_h5 import read_measurement
+from heliofringe.formats.scene_toml.design import DesignKeys
+from heliofringe.formats.scene_toml.surroundings import Built, Some, Surroundings
 from heliofringe.geometry.frames import upright_frame
 from heliofringe.studies.field_layout import Layout, unseen_in_field
 from heliofringe.tracing import collectors, fields, heliostats

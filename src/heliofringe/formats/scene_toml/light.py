@@ -8,9 +8,8 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.capture_schema import SiteTable
-from heliofringe.formats.times import parse_time
-from heliofringe.formats.toml_tables import (
+from heliofringe.formats.basics.times import parse_time
+from heliofringe.formats.basics.toml_tables import (
     Direction,
     NotNegative,
     Number,
@@ -20,6 +19,7 @@ from heliofringe.formats.toml_tables import (
     Vector,
     together,
 )
+from heliofringe.formats.capture.schema import SiteTable
 from heliofringe.geometry import sun as sky
 from heliofringe.geometry.frames import azimuth_elevation_deg, direction_from_deg, unit
 from heliofringe.tracing import sunshape

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from heliofringe.arrays import Array
-from heliofringe.formats.surveys.frames import SiteFrame
-from heliofringe.formats.toml_tables import (
+from heliofringe.formats.basics.toml_tables import (
     Count,
     Direction,
     Number,
@@ -18,6 +17,7 @@ from heliofringe.formats.toml_tables import (
     Table,
     Vector,
 )
+from heliofringe.formats.surveys.frames import SiteFrame
 from heliofringe.tracing import collectors
 from heliofringe.tracing.apertures import Rectangle, Sector
 from heliofringe.tracing.optics import Optics, absorber

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from heliofringe.formats.basics.files import write_text
 from heliofringe.formats.exports.facet_meshes import FacetMesh
 from heliofringe.formats.exports.placements import piece_names
 from heliofringe.formats.exports.soltrace_pieces import sampled_pieces
-from heliofringe.formats.files import write_text
 from heliofringe.formats.soltrace.writing import write_project
 from heliofringe.tracing.scene import Scene
 

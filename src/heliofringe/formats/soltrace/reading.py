@@ -9,7 +9,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.files import read_text
+from heliofringe.formats.basics.files import read_text
 from heliofringe.formats.soltrace.differences import differences
 from heliofringe.formats.soltrace.lines import Lines
 from heliofringe.formats.soltrace.stages import StageReader

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.files import read_text
-from heliofringe.formats.number_text import number_lines
+from heliofringe.formats.basics.files import read_text
+from heliofringe.formats.basics.number_text import number_lines
 from heliofringe.formats.soltrace.lines import Lines
 from heliofringe.tracing.apertures import Aperture, Rectangle, Sector
 from heliofringe.tracing.surfaces import GridSurface, Profile, SurfaceFile, from_function, grid_points, profile_places

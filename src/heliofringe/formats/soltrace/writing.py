@@ -9,9 +9,9 @@ from numpy.polynomial import Polynomial
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
+from heliofringe.formats.basics.files import write_text
 from heliofringe.formats.exports.placements import local_origin
 from heliofringe.formats.exports.soltrace_pieces import Piece, needs_splitting, scene_pieces
-from heliofringe.formats.files import write_text
 from heliofringe.formats.soltrace.element_shapes import analytic_fields, aperture_fields
 from heliofringe.formats.soltrace.frames import z_rotation_deg
 from heliofringe.formats.soltrace.reading import DISTRIBUTIONS

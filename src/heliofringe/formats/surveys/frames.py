@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.journal import warn
+from heliofringe.formats.basics.journal import warn
 from heliofringe.geometry.geodesy import MapGrid, east_north_up, geodetic, utm_grid
 from heliofringe.geometry.sun import Site
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.csv_reading import CsvTable
-from heliofringe.formats.journal import warn
+from heliofringe.formats.basics.journal import warn
 from heliofringe.formats.surveys.frames import MisplacedError, SiteFrame, frame_at, is_map_sized, warn_of_unstated_grid
+from heliofringe.formats.tabular.csv_reading import CsvTable
 from heliofringe.geometry.geodesy import MapGrid, is_in_degrees
 
 IN_METRES, IN_DEGREES = ("east_m", "north_m", "up_m"), ("latitude_deg", "longitude_deg", "up_m")

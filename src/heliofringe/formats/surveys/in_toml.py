@@ -11,7 +11,7 @@ import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.errors import InputError
-from heliofringe.formats.journal import warn
+from heliofringe.formats.basics.journal import warn
 from heliofringe.formats.surveys.frames import (
     SiteFrame,
     check_geodetic,

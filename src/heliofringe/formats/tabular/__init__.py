@@ -1,1 +1,1 @@
-"""What `csv_reading` needs besides CSV: workbooks, and the usual names of columns."""
+"""Tables: CSV files in and out, workbooks, and the usual names of columns."""

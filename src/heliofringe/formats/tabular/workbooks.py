@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from heliofringe.errors import InputError, blame
-from heliofringe.formats.journal import warn
+from heliofringe.formats.basics.journal import warn
 from heliofringe.formats.tabular.workbook_checks import MOST_CELLS, check_archive
 from heliofringe.listing import first_few
 

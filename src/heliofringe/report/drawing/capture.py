@@ -11,7 +11,7 @@ from heliofringe.arrays import Array
 from heliofringe.fringes.decoding import Decoded
 from heliofringe.geometry.target import Target
 from heliofringe.measurement.diagnostics import Diagnostics
-from heliofringe.measurement.sampling import Samples
+from heliofringe.measurement.surfaces.sampling import Samples
 from heliofringe.report.drawing.colours import CYCLIC, GLOW, GREY, Scale, listed
 from heliofringe.report.drawing.plot import PAGE_PX, Picture, picture_plot
 

@@ -1,0 +1,1 @@
+"""Calibrations of the lens, the camera, the screen and the projector."""

@@ -1,0 +1,1 @@
+"""A capture folder: its description and its frames."""

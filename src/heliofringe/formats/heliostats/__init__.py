@@ -1,0 +1,1 @@
+"""Heliostats' designs, screws and limits, and a field's layout."""

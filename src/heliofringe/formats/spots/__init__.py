@@ -1,0 +1,1 @@
+"""Photos of a heliostat's spot, and their description."""

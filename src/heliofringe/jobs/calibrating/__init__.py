@@ -1,0 +1,1 @@
+"""Jobs that calibrate the rig."""

@@ -1,0 +1,1 @@
+"""Jobs that turn a capture into a measurement."""

@@ -1,0 +1,1 @@
+"""Jobs that work the camera and the projector, or plan their night."""

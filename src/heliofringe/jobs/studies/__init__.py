@@ -1,0 +1,1 @@
+"""Jobs that draw conclusions from measurements."""

@@ -1,0 +1,1 @@
+"""Find which of the lit things in a frame is which heliostat."""

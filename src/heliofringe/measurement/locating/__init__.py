@@ -1,0 +1,1 @@
+"""Place the camera, the heliostat and its facets by the facets' edges."""

@@ -1,0 +1,1 @@
+"""Where the mirror looks on the target, and whether the screen map agrees."""

@@ -1,0 +1,1 @@
+"""From target points to each facet's normals, slopes and heights."""

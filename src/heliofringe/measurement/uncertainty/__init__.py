@@ -1,0 +1,1 @@
+"""How uncertain canting and curvature are."""

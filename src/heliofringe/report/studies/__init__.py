@@ -1,0 +1,1 @@
+"""Pages and sentences on the sampling and sensitivity studies."""
