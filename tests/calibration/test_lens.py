@@ -146,6 +146,7 @@ def test_opencvs_own_charuco_boards_are_read(legacy):
         ("lens {} -o {} --squares 9 7", "count its squares, not its inner corners"),
         ("lens {} -o {} --squares 9 700", "4 to 100 squares"),
         ("lens {} -o {} --squares 9 7 --charuco --dictionary qr", "none of 4X4"),
+        ("lens {} -o {} --squares 9 7 --charuco --marker-ratio 1.5", "marker"),
         ("lens {}/none -o {} --squares 9 7", "not a folder"),
     ],
 )

@@ -118,6 +118,20 @@ def test_an_underfilled_dark_target_needs_a_dusk_photo_or_corners_by_hand(tmp_pa
     )
     assert (status, sorted(path.name for path in out.iterdir())) == (0, ["screen.toml", "summary.json"])
     assert "Fringes show on only" in message
+    dusk = (
+        "calibrate",
+        "screen",
+        tmp_path,
+        "--lens",
+        lens,
+        "-o",
+        out,
+        "--no-report",
+        "--outline-photo",
+        tmp_path / "dusk.tif",
+    )
+    assert cli(*dusk)[0] == 0
+    assert "out of shape" in cli(*dusk, "--target-size-m", 5, 6)[1]
 
 
 @pytest.fixture(scope="module")

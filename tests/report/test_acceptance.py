@@ -16,7 +16,7 @@ from heliofringe.formats.heliostats.limits_keys import LimitsTable
 from heliofringe.geometry.frames import unit
 from heliofringe.geometry.heliostat import Grid, Heliostat, even_centres
 from heliofringe.measurement.capture import Survey
-from heliofringe.measurement.pipeline import measure_capture
+from heliofringe.measurement.pipeline import measure_captures
 from heliofringe.measurement.result import Surfaces
 from heliofringe.report.measuring.acceptance_sheet import acceptance_page
 from heliofringe.studies.acceptance import CRITERIA, acceptance
@@ -134,11 +134,11 @@ def test_a_lone_facets_focal_length_carries_the_surveys_uncertainty(tmp_path):
     """Its canting is zero whatever the survey, but a camera surveyed a metre too near bends it."""
     write_simulated_capture(tmp_path, small_night(rows=1, columns=1, facet_focal=60.0, pixels=(110, 110)))
     capture = read_capture(tmp_path).capture
-    right = measure_capture(capture, spfs=48)
+    right = next(measure_captures([capture], spfs=48)).measurement
     camera = replace(
         capture.camera, position_m=capture.camera.position_m + unit(capture.centre - capture.camera.position_m)
     )
-    wrong = measure_capture(replace(capture, camera=camera, survey=Survey(camera_m=1.0)), spfs=48)
+    wrong = next(measure_captures([replace(capture, camera=camera, survey=Survey(camera_m=1.0))], spfs=48)).measurement
     change = 0.5 / wrong.focal_lengths_m - 0.5 / right.focal_lengths_m
     assert np.abs(change).min() > 2 * curvature_uncertainty(right).max()
     assert np.abs(change) / curvature_uncertainty(wrong) == pytest.approx(1, abs=0.25)

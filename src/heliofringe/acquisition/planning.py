@@ -20,12 +20,12 @@ _LOOKS_ACROSS = 9
 _LOOKS_ACROSS_IN_GROUPS = 7  # plans a field three times as fast
 _MOST_POSES = 12
 _CAMERA_PX_PER_PERIOD = 24  # leaves room for defocus and a wavy mirror
-_PROJECTOR_PX_PER_PERIOD = 24
+_PROJECTOR_PX_PER_PERIOD = 24  # the fewest that still draw a smooth sine
 _PERIOD_RANGE = (3, 32)
-_COARSEST, _UNPLANNED_FINEST = 0.9, 8
+_COARSEST, _UNPLANNED_FINEST = 0.9, 8  # periods across the image; under one, the phase is absolute
 _MOST_RATIO = 9  # between levels: the coarser must name the finer one's fringe
 _RELATIVE_NOISE = 0.01  # of a pixel, as a share of the modulation, for the expected slope noise
-_FEWEST_FACET_PX = 24
+_FEWEST_FACET_PX = 24  # along a side: half of the 48 cells that coverage is counted on
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,14 +104,14 @@ class Rehearsal:
         left, top = (device.region_px or [0, 0])[:2]
         bit_depth, region = layout.bits, (left, top, width, height)
         self.settings = CameraSettings(
-            "simulated",
-            "simulated",
-            pixel_format,
-            bit_depth,
-            region,
-            device.exposure_s or 0.02,
-            device.gain,
-            "software",
+            model="simulated",
+            serial_number="simulated",
+            pixel_format=pixel_format,
+            bit_depth=bit_depth,
+            region_px=region,
+            exposure_s=device.exposure_s or 0.02,
+            gain=device.gain,
+            trigger="software",
         )
         columns, rows = projector.size_px or USUAL_PROJECTOR_PX
         self.size_px = columns, rows

@@ -137,17 +137,17 @@ def fit_lens(photos: dict[str, BoardView | None], size_px: Array) -> LensFit:
         raise InputError(f"no lens fits these photos (off by {rms:.0f} px); are they of one lens, and one flat board?")
     solution = _best_model(views, size_px, solution)
     return LensFit(
-        solution.lens,
-        size_px,
-        solution.std,
-        np.clip(solution.covariance / np.outer(solution.std, solution.std).clip(1e-300), -1, 1),
-        solution.held,
-        _ray_std(solution, size_px),
-        views,
-        dict(zip(views, solution.residuals, strict=True)),
-        solution.normals,
-        sum(found[name] - len(view.points) for name, view in views.items()),
-        left_out,
+        lens=solution.lens,
+        size_px=size_px,
+        std=solution.std,
+        correlations=np.clip(solution.covariance / np.outer(solution.std, solution.std).clip(1e-300), -1, 1),
+        held=solution.held,
+        ray_std_px=_ray_std(solution, size_px),
+        views=views,
+        residuals_px=dict(zip(views, solution.residuals, strict=True)),
+        normals=solution.normals,
+        corners_left_out=sum(found[name] - len(view.points) for name, view in views.items()),
+        photos_left_out=left_out,
     )
 
 

@@ -80,14 +80,14 @@ def resect(sightings: Sightings, lens: Lens, focal_std: float) -> Resection:
     misses = fit.residuals * fit.std
     distances = np.linalg.norm(local.points_m - fit.position, axis=1)
     result = Resection(
-        sightings,
-        fit.position + centre,
-        fit.covariance[:3, :3] * max(fit.scatter, 1) ** 2,
-        misses[:, :2] * focal_px,
-        np.hypot(np.linalg.norm(misses[:, :2], axis=1) * distances, misses[:, 2]),
-        fit.used,
-        fit.scatter,
-        [],
+        sightings=sightings,
+        position_m=fit.position + centre,
+        covariance=fit.covariance[:3, :3] * max(fit.scatter, 1) ** 2,
+        residuals_px=misses[:, :2] * focal_px,
+        residuals_m=np.hypot(np.linalg.norm(misses[:, :2], axis=1) * distances, misses[:, 2]),
+        used=fit.used,
+        scatter=fit.scatter,
+        warnings=[],
     )
     return replace(result, warnings=_warnings(result, fit, network, float(np.median(distances))))
 

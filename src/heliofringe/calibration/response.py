@@ -11,7 +11,7 @@ from heliofringe.arrays import Array
 from heliofringe.errors import InputError
 
 _FLAT = 0.004  # of the range: levels this near to black or white are taken to be clipped
-_MOST_FALL = 0.03
+_MOST_FALL = 0.03  # of the range; noise makes a rising curve fall by less
 _FEWEST_LEVELS = 5
 
 

@@ -72,7 +72,14 @@ def calibrate_map(
     if lit_share < 0.9:
         warnings.append(f"Fringes show on only about {lit_share:.0%} of the target; heliostats may need more poses.")
     grid = grid_of(fit.screen, fit.fractions[:4000], _GRID_ERROR * size_m.max())
-    return ScreenCalibration(fit, view, found, grid, lit_share, [*decoded.warnings, *fit.warnings, *warnings])
+    return ScreenCalibration(
+        fit=fit,
+        view=view,
+        corners_found=found,
+        grid=grid,
+        lit_share=lit_share,
+        warnings=[*decoded.warnings, *fit.warnings, *warnings],
+    )
 
 
 def _shape_warnings(view: TargetView) -> list[str]:

@@ -131,13 +131,13 @@ def adjust(network: Network, position: Array, used: Array) -> Fit:
     errors = residuals(found)
     chi_square = float(np.sum(errors[used] ** 2) + found[3] ** 2)
     return Fit(
-        position + found[:3],
-        frames_of(found),
-        used,
-        std,
-        errors,
-        slopes(found),
-        root @ root.T,
-        chi_square,
-        network.redundancy(used),
+        position=position + found[:3],
+        frames=frames_of(found),
+        used=used,
+        std=std,
+        residuals=errors,
+        jacobian=slopes(found),
+        covariance=root @ root.T,
+        chi_square=chi_square,
+        redundancy=network.redundancy(used),
     )

@@ -62,7 +62,14 @@ def find_dots(counts: Array, near_px: tuple[float, float]) -> FoundDots:
     sample = np.flatnonzero(glass)[:: 1 + np.count_nonzero(glass) // SAMPLE_SIZE]
     noise = 1.4826 * float(np.median(np.abs(counts[rows, columns].take(sample) - dark - smooth.take(sample))))
     window = Window(rows, columns, sample, dark=dark, noise=noise, bright=level, threshold=_LIT * level)
-    return FoundDots(window, brightness, darkening, lit, centres + np.array([columns.start, rows.start]), pitch)
+    return FoundDots(
+        window=window,
+        brightness=brightness,
+        darkening=darkening,
+        lit=lit,
+        centres_px=centres + np.array([columns.start, rows.start]),
+        pitch_px=pitch,
+    )
 
 
 def _no_dots(x: int, y: int) -> InputError:

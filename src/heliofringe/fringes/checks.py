@@ -15,7 +15,7 @@ from heliofringe.fringes.sway import Slips
 
 # Shares of the amplitude by which frames may miss their model.
 _SOUND = 0.08
-_LATE_FRAME = 0.45
+_LATE_FRAME = 0.45  # misfit beyond which a frame is wrong as a whole, and no mere disturbance
 # Natural logs of the odds against wind.
 _CERTAIN, _LIKELY = 10.0, 6.0
 # In cycles, RMS. Beyond it, a level's mean pointing may differ from the coarser one's by half a fringe.

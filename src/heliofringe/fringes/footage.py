@@ -69,7 +69,16 @@ def read_footage(recording: Recording, fringes: Fringes, on_frames: OnFrames = l
         brightness, lit = _light(steadied, window)
     counts = np.array([frame.take(window.sample) for frame in steadied]).reshape(2, fringes.steps, -1)
     cycles = wrap(np.column_stack([decode_phase(each).cycles for each in counts]) - fringes.offsets)
-    return Footage(recording, fringes, first.shape[1:], window, coarsest, brightness, lit, cycles)
+    return Footage(
+        recording=recording,
+        fringes=fringes,
+        frame_shape=first.shape[1:],
+        window=window,
+        coarsest=coarsest,
+        brightness=brightness,
+        lit=lit,
+        cycles=cycles,
+    )
 
 
 def split_footage(footage: Footage, boxes_px: Array) -> list[Footage | None]:

@@ -13,7 +13,7 @@ from heliofringe.arrays import Array
 from heliofringe.fringes.window import Window
 
 _TILE, _TILES = 128, 7  # px, and how many are enough
-_REACH_PX = 16
+_REACH_PX = 16  # of margin round the edges, for the camera to shake in
 _STILL = 0.09  # share by which two sequences' means differ on an edge that shakes by a third of a pixel
 # A rim may be the target's edge, which moves with the wind, so it counts less than a gap. The first weight failed least
 # often on simulated nights, and the others on different ones.

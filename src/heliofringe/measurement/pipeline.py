@@ -77,11 +77,6 @@ def measure_captures(
         yield Attempt(capture, result, diagnostics)
 
 
-def measure_capture(capture: Capture, *, spfs: int = DEFAULT_SPFS, workers: Workers = SERIAL) -> Measurement:
-    """Solve a capture on `spfs` × `spfs` cells for each facet, `spfs` a multiple of 48."""
-    return next(measure_captures([capture], spfs=spfs, workers=workers)).measurement
-
-
 def _measured(
     found: Found, screen: ScreenMap, spfs: int, integration: Integration, workers: Workers, diagnostics: Diagnostics
 ) -> Measurement:

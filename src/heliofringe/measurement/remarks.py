@@ -16,7 +16,7 @@ from heliofringe.measurement.settling import Sight
 from heliofringe.measurement.surfaces.sampling import Samples
 
 _SOME_SPILL, _MOST_SPILL = 0.02, 0.15  # shares of the light
-_SOME_SATURATED = 0.02
+_SOME_SATURATED = 0.02  # of the lit pixels; fewer are glints and hot pixels
 _WELL_CORRECTED = 4e-5  # rad that a moved projector may leave in the canting
 _NO_SURFACE = 1e-3  # rad; a target with 1 cm of relief, at 40 m, gives a tenth of this
 _LEANING = 5e-5  # rad; Sandia's prescriptions are rounded to less

@@ -125,12 +125,12 @@ def sample_night() -> Night:
     mirror = random_heliostat(design, np.array([9.0, 55.0, -16.0]), seed=4)
     sensor = Sensor((400, 540), bit_depth=8, noise=0.003)
     return Night(
-        Site(29.0, -111.0, 200.0),
-        Target(np.zeros(3), np.array([0.0, 1.0, 0.0]), np.array([6.5, 5.5])),
-        mirror,
-        framing_camera(np.array([0.0, 0.5, 7.0]), mirror, sensor, fill=0.88, barrel=0.003),
-        sensor,
-        Projector(np.array([[-4.2, 3.3], [4.2, 3.3], [3.6, -3.1], [-3.6, -3.1]]), distortion=0.02, gamma=2.2),
-        Fringes(4, ((0.9, 8.0), (0.9, 8.0))),
-        np.array([[-0.7, 0.4], [0.8, -0.5]]),
+        site=Site(29.0, -111.0, 200.0),
+        target=Target(np.zeros(3), np.array([0.0, 1.0, 0.0]), np.array([6.5, 5.5])),
+        mirror=mirror,
+        camera=framing_camera(np.array([0.0, 0.5, 7.0]), mirror, sensor, fill=0.88, barrel=0.003),
+        sensor=sensor,
+        projector=Projector(np.array([[-4.2, 3.3], [4.2, 3.3], [3.6, -3.1], [-3.6, -3.1]]), distortion=0.02, gamma=2.2),
+        fringes=Fringes(4, ((0.9, 8.0), (0.9, 8.0))),
+        looks_m=np.array([[-0.7, 0.4], [0.8, -0.5]]),
     )

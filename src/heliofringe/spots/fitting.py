@@ -91,7 +91,17 @@ def with_fit(
         if (old := pair[1]).spot.absence:
             return old
         new = pair[0].compared(values)
-        return replace(old, fitted=Fitted(values, old not in fitted, new.r2, new.r2_core, new.r2_core_ideal, warnings))
+        return replace(
+            old,
+            fitted=Fitted(
+                parameters=values,
+                held_out=old not in fitted,
+                r2=new.r2,
+                r2_core=new.r2_core,
+                r2_core_ideal=new.r2_core_ideal,
+                warnings=warnings,
+            ),
+        )
 
     pairs = zip(exposures, comparisons, strict=True)
     return list(workers.at_most(1).map(rescored, pairs, "Scoring the fit", len(comparisons)))

@@ -95,7 +95,11 @@ def facet_focal_departures(measurement: Measurement) -> list[Figure]:
         if design := measurement.heliostat.facets[figure.facet - 1].focal_length_m:
             value, *ends = (100 * (length / design - 1) for length in (figure.value, figure.low, figure.high))
             doubt = 100 * figure.uncertainty / abs(design)
-            departures.append(Figure(value, doubt, min(ends), max(ends), figure.facet, figure.axis))
+            departures.append(
+                Figure(
+                    value=value, uncertainty=doubt, low=min(ends), high=max(ends), facet=figure.facet, axis=figure.axis
+                )
+            )
     return departures
 
 
@@ -116,4 +120,11 @@ def _focal_length(curvature: float, doubt: float, facet: int | None = None, axis
     least, most = curvature + _ENDS * doubt
     with np.errstate(divide="ignore", invalid="ignore"):
         value, low, high = 0.5 / np.array([curvature, most, least])
-        return Figure(value, 2 * value**2 * doubt, low, np.inf if least <= 0 <= most else high, facet, axis)
+        return Figure(
+            value=value,
+            uncertainty=2 * value**2 * doubt,
+            low=low,
+            high=np.inf if least <= 0 <= most else high,
+            facet=facet,
+            axis=axis,
+        )

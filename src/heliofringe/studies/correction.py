@@ -29,8 +29,8 @@ from heliofringe.studies.work_order import Adjustment, Gain, Omission, Period, R
 from heliofringe.workers import Workers
 
 COVERAGE_FACTOR = 2.0  # a facet within this many standard uncertainties of its goal is left alone
-_LARGEST_LEAN = 0.2
-_UNUSUAL_LEAN = 0.02
+_LARGEST_LEAN = 0.2  # rad; no screw travels so far, so the goal must be wrong
+_UNUSUAL_LEAN = 0.02  # rad; some ten times a usual canting error
 _MOST_LEFT = 2 / 3  # of a facet's error; a turn that leaves more only carries it to the other side of its goal
 
 

@@ -104,7 +104,16 @@ def compare_measurements(first: Measurement, second: Measurement) -> Difference:
     cells = np.maximum(np.count_nonzero(~filled, axis=(1, 2)), 1)[:, None]
     slopes -= (np.nansum(slopes, axis=(1, 2)) / cells)[:, None, None]
     bending, ripple = np.array(list(map(_bending_and_ripple, before.facet_xy_m, slopes))).T
-    difference = Difference(first, second, leans, uncertainty, slopes, bending, ripple, ())
+    difference = Difference(
+        first=first,
+        second=second,
+        leans=leans,
+        uncertainty=uncertainty,
+        slopes=slopes,
+        bending=bending,
+        ripple=ripple,
+        warnings=(),
+    )
     return replace(difference, warnings=_doubts(difference))
 
 

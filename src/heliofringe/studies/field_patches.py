@@ -152,15 +152,15 @@ class Patches:
                 sun_radius + np.concatenate([np.zeros(len(rows)), 2 * self._tilts[rows] + scatter]),
             )
             yield Patch(
-                source,
-                group,
-                rows,
-                self._normals(rows, self._sketches[source]),
-                self._origins[rows],
-                self._frames[rows],
-                self._blanks[in_the_way],
-                max(int(np.ceil(settings.rays * (sunlight[rows].sum() / sunlight.sum()))), 1),
-                settings.seed * _SEEDS_APART + number,
+                source=source,
+                group=group,
+                rows=rows,
+                normals=self._normals(rows, self._sketches[source]),
+                origins=self._origins[rows],
+                frames=self._frames[rows],
+                obstacles=self._blanks[in_the_way],
+                rays=max(int(np.ceil(settings.rays * (sunlight[rows].sum() / sunlight.sum()))), 1),
+                seed=settings.seed * _SEEDS_APART + number,
             )
 
 

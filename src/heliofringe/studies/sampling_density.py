@@ -126,7 +126,14 @@ def sample_densities(
                 trials[sampling].insert(0, judge.trial(spfs, flux, finer))
                 finer = flux
         floor = judge.trial(stored, spot(replace(settings, seed=settings.seed + 1)), None)
-        return Hour(sun, cell, finest.axes_m[0], judge.widths_m, trials, floor)
+        return Hour(
+            sun_direction=sun,
+            cell_m=cell,
+            places_m=finest.axes_m[0],
+            receiver_widths_m=judge.widths_m,
+            trials=trials,
+            floor=floor,
+        )
 
     longest_side = float(measurement.heliostat.facet_sizes_m.max())
     study = SpfsStudy(traced, [hour(sun) for sun in suns], settings.sampling, longest_side, ())
@@ -149,16 +156,16 @@ class _Judge:
         profile_difference = float(np.abs(profiles - finest).max() / peak)
         intercept_difference = float(np.abs(intercepts / shares - 1).max())
         return Trial(
-            spfs,
-            profiles,
-            flux.peak_w_m2,
-            intercepts,
-            profile_difference,
-            intercept_difference,
-            self._rms(flux, self.finest),
-            np.nan if finer is None else self._rms(flux, finer),
-            determination(self.finest.flux_w_m2[self.window], flux.flux_w_m2[self.window]),
-            max(profile_difference, intercept_difference, self._rms(smooth, self.smooth_finest) / peak),
+            spfs=spfs,
+            profiles_w_m2=profiles,
+            peak_w_m2=flux.peak_w_m2,
+            intercepts=intercepts,
+            profile_difference=profile_difference,
+            intercept_difference=intercept_difference,
+            rms_from_finest_w_m2=self._rms(flux, self.finest),
+            rms_from_next_w_m2=np.nan if finer is None else self._rms(flux, finer),
+            r2=determination(self.finest.flux_w_m2[self.window], flux.flux_w_m2[self.window]),
+            difference=max(profile_difference, intercept_difference, self._rms(smooth, self.smooth_finest) / peak),
         )
 
     def _smoothed(self, flux: FluxMap) -> FluxMap:

@@ -100,7 +100,15 @@ def chart(element: Element, label: str, axes: Array) -> Chart:
     turn = np.eye(2) if kind in (UNROLLED, TOROIDAL) else (axes @ element.frame[:, :2]).round(12)
     corners = box_corners(np.column_stack([bounds, [0, 0]]))[:, :2] @ turn.T
     low, high = corners.min(axis=0), corners.max(axis=0)
-    return Chart(element, label, kind, terms, turn, (low + high) / 2, (high - low).round(12))
+    return Chart(
+        element=element,
+        label=label,
+        kind=kind,
+        terms=terms,
+        turn=turn,
+        middle=(low + high) / 2,
+        size_m=(high - low).round(12),
+    )
 
 
 def _unfolding(element: Element) -> tuple[int, tuple[float, float], Array]:

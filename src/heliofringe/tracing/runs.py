@@ -80,7 +80,14 @@ class Run:
             for whole, part in zip(totals, more, strict=True):
                 whole += part
         started = total * REPLICATES
-        return Sums(cells, sums, catches.view(records.CATCH), powers, started, self.sources.light.sum() / started)
+        return Sums(
+            cells=cells,
+            by_bundle=sums,
+            catches=catches.view(records.CATCH),
+            powers=powers,
+            started=started,
+            ray_power=self.sources.light.sum() / started,
+        )
 
     def log(self, rounds: int, seed: int) -> Array:
         """The kernel's log of this many rounds, each from a source that is drawn by its light."""

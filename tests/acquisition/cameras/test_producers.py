@@ -8,6 +8,7 @@ from acquisition.fake_camera import FakeCamera, Scene, assert_fresh
 
 from heliofringe import jobs
 from heliofringe.acquisition.cameras.camera import GenICamCamera
+from heliofringe.cli import main
 from heliofringe.errors import InputError
 from heliofringe.formats.rig.rig_toml import DeviceTable
 
@@ -60,3 +61,12 @@ def test_only_the_gentl_loader_judges_a_producer(producer, connect, monkeypatch)
     monkeypatch.setattr("harvesters.core.CDLL", refuse)
     monkeypatch.setattr(ctypes, "CDLL", refuse)
     assert_fresh(connect(), fake, 1)
+
+
+def test_the_command_lists_the_cameras_of_a_named_producer(producer, monkeypatch, capsys):
+    FakeCamera(producer, Scene())
+    monkeypatch.delenv("GENICAM_GENTL64_PATH", raising=False)
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    with pytest.raises(SystemExit):
+        main(["rig", "devices", "--producer", str(producer)])
+    assert "SN1" in capsys.readouterr().out

@@ -291,13 +291,13 @@ def _camera(table: CameraTable, recording: FolderRecording) -> CameraSetup:
     """The lens is given for the images as stored, and used on the upright ones."""
     orientation = recording.camera.orientation
     return CameraSetup(
-        np.array(table.position_m),
-        2**table.bit_depth - 1,
-        None if table.focal_px is None else np.abs(orientation.vectors(np.array(table.focal_px))),
-        None if table.principal_px is None else _upright_pixels(np.array(table.principal_px), recording),
-        orientation.distortion(np.array(table.distortion or [0.0] * 5)),
-        None if table.rotation_rad is None else Rotation.from_rotvec(table.rotation_rad).as_matrix(),
-        table.rectified,
+        position_m=np.array(table.position_m),
+        full_scale=2**table.bit_depth - 1,
+        focal_px=None if table.focal_px is None else np.abs(orientation.vectors(np.array(table.focal_px))),
+        principal_px=None if table.principal_px is None else _upright_pixels(np.array(table.principal_px), recording),
+        distortion=orientation.distortion(np.array(table.distortion or [0.0] * 5)),
+        frame=None if table.rotation_rad is None else Rotation.from_rotvec(table.rotation_rad).as_matrix(),
+        rectified=table.rectified,
     )
 
 

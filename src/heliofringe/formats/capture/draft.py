@@ -69,13 +69,13 @@ def draft_capture(path: Path, found: FrameFolder) -> Draft:
     )
     levels = " and ".join(f"{len(pose.levels(axis))} along {AXES[axis]}" for axis in range(2))
     return Draft(
-        path,
-        text,
-        [
+        path=path,
+        text=text,
+        found=[
             f"Found {len(found.poses)} pose{'s' * (len(found.poses) > 1)} of {steps} steps; levels: {levels}.",
             *([f"{screen.name} are taken for photos of the target."] if screen else []),
         ],
-        [
+        to_fill=[
             "[target] `centre_m`, `normal`, `size_m`",
             "[heliostat] `centre_m`, `rows`, `columns`, `facet_size_m`, `gap_m`, and its focal lengths if it has any",
             "[camera] `position_m`",
@@ -83,8 +83,8 @@ def draft_capture(path: Path, found: FrameFolder) -> Draft:
             f"[screen] {screen_keys}",
             "[site], to predict spots by the time of day",
         ],
-        [f"[camera] `bit_depth` = {depth} is the least that the counts need.", *to_check],
-        [*left_out, *found.warnings],
+        to_check=[f"[camera] `bit_depth` = {depth} is the least that the counts need.", *to_check],
+        warnings=[*left_out, *found.warnings],
     )
 
 

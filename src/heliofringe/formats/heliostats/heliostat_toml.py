@@ -52,4 +52,6 @@ def read_setting(path: Path) -> Setting:
     target, centre = site_target(document.target.build(), axes), signs(axes) * document.heliostat.centre_m
     with source.at(_Document, "heliostat"):
         heliostat = document.heliostat.build(Surroundings(path.parent, site, target.centre_m, axes))
-    return Setting(site, target, heliostat, centre, targets, document.simulated)
+    return Setting(
+        site=site, target=target, heliostat=heliostat, centre_m=centre, targets=targets, simulated=document.simulated
+    )

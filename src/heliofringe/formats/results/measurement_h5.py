@@ -104,19 +104,21 @@ def read_measurement(path: str | PathLike[str]) -> Measurement:
             raise InputError("is not valid JSON", place="provenance") from None
         targets = [f"targets/{number + 1}" for number in range(len(file.get("targets", ())))]
         measurement = Measurement(
-            Site(*(float(array(f"site/{field.name}")) for field in fields(Site))) if "site" in file else None,
-            _read_target(file, "target"),
-            heliostat,
-            array("heliostat/centre_m", 3),
-            array("facets/centre_m", facets, 3),
-            array("facets/canting_normal", facets, 3, gaps=True),
-            array("facets/canting_uncertainty_rad", facets, gaps=True),
-            Surfaces(heliostat.outlines, z_m, np.stack(slopes, axis=-1), measured),
-            array("poses/normal", None, 3) if np.size(file["poses/normal"]) else np.zeros((0, 3)),
-            {name.removesuffix("_rad"): array(f"{_BUDGET}/{name}", facets, gaps=True) for name in file[_BUDGET]},
-            tuple(warnings),
-            provenance,
-            {str(read_value(file, f"{group}/name")): _read_target(file, group) for group in targets},
+            site=Site(*(float(array(f"site/{field.name}")) for field in fields(Site))) if "site" in file else None,
+            target=_read_target(file, "target"),
+            heliostat=heliostat,
+            centre_m=array("heliostat/centre_m", 3),
+            facet_centres_m=array("facets/centre_m", facets, 3),
+            canting_normals=array("facets/canting_normal", facets, 3, gaps=True),
+            canting_uncertainty=array("facets/canting_uncertainty_rad", facets, gaps=True),
+            surfaces=Surfaces(heliostat.outlines, z_m, np.stack(slopes, axis=-1), measured),
+            pose_normals=array("poses/normal", None, 3) if np.size(file["poses/normal"]) else np.zeros((0, 3)),
+            uncertainty_budget={
+                name.removesuffix("_rad"): array(f"{_BUDGET}/{name}", facets, gaps=True) for name in file[_BUDGET]
+            },
+            warnings=tuple(warnings),
+            provenance=provenance,
+            targets={str(read_value(file, f"{group}/name")): _read_target(file, group) for group in targets},
         )
         seen = measurement.seen
         if not seen.any() or not all(np.isfinite(values[seen]).all() for values in (z_m, *slopes)):

@@ -188,7 +188,18 @@ def _refusal(entry: Entry, rig: Rig) -> InputError | None:
     """What `measure` would refuse in the morning."""
     camera, fringes = CameraSetup(np.array(rig.camera.position_m), None), rig.profile.tables.fringes.build()
     try:
-        check_layout(Capture(None, rig.target, entry.heliostat, entry.centre_m, camera, fringes, rig.screen, ()))
+        check_layout(
+            Capture(
+                site=None,
+                target=rig.target,
+                heliostat=entry.heliostat,
+                centre=entry.centre_m,
+                camera=camera,
+                fringes=fringes,
+                screen=rig.screen,
+                poses=(),
+            )
+        )
     except InputError as error:
         if error.place.startswith("[heliostat]"):
             error.file, error.place = entry.file, error.place.replace("[heliostat]", f"{entry.place},")

@@ -209,11 +209,11 @@ def rig_from(source: TomlSource, path: Path) -> Rig:
             raise InputError(f"cannot be used in a rig profile; {advice}", file=path, place=f"[{table}] {key}")
     shared = {name: source.data[name] for name in _SHARED_TABLES if name in source.data}
     return Rig(
-        Profile(path, document),
-        document.target.build(),
-        document.camera,
-        document.screen.build(),
-        shared,
-        lens_quality(files),
-        source.site_frame,
+        profile=Profile(path, document),
+        target=document.target.build(),
+        camera=document.camera,
+        screen=document.screen.build(),
+        shared=shared,
+        lens_quality=lens_quality(files),
+        frame=source.site_frame,
     )

@@ -121,7 +121,12 @@ class FaceTable(Table):
         # Over time a tracking error blurs the beam just as a lack of specularity does.
         spread = 1e-3 * float(np.hypot(self.specularity_mrad, self.tracking_error_mrad))
         return Face(
-            reflectivity, 1e-3 * self.slope_error_mrad, spread, self.distribution, transmissivity, self.refractive_index
+            reflectivity=reflectivity,
+            slope_error=1e-3 * self.slope_error_mrad,
+            specularity=spread,
+            distribution=self.distribution,
+            transmissivity=transmissivity,
+            refractive_index=self.refractive_index,
         )
 
 

@@ -155,7 +155,12 @@ def _face(lines: Lines, with_errors: bool) -> Face:
             shares[which] = _angle_table(lines, count)
     # Mirrors are often saved with an index of 0; only a refracting element needs a real one.
     return Face(
-        shares[0], slope, specular, DISTRIBUTIONS[letter] if with_errors else "gaussian", shares[1], index or np.nan
+        reflectivity=shares[0],
+        slope_error=slope,
+        specularity=specular,
+        distribution=DISTRIBUTIONS[letter] if with_errors else "gaussian",
+        transmissivity=shares[1],
+        refractive_index=index or np.nan,
     )
 
 

@@ -57,4 +57,12 @@ def read_survey(path: Path, camera: LensFile, epsg: int | None = None) -> tuple[
             raise table.error(row, _PIXEL[outside.argmax()], f"lies outside the frame of {camera.path.name}")
     if len(labels) > 1:
         names = [f"{name} in {photo}" for name, photo in zip(names, photo_names, strict=True)]
-    return Sightings(names, photos, points, pixels, stds[0], stds[1], ranges), frame
+    return Sightings(
+        names=names,
+        photos=photos,
+        points_m=points,
+        pixels=pixels,
+        point_std_m=stds[0],
+        pixel_std=stds[1],
+        ranges_m=ranges,
+    ), frame

@@ -118,15 +118,15 @@ def imported(
     seen = np.isfinite(mirror.canting_normals[:, 0])
     unseen = facet_numbers(~seen)
     return Measurement(
-        setting.site,
-        setting.target,
-        setting.heliostat,
-        setting.centre_m,
-        mirror.facet_centres_m,
-        mirror.canting_normals,
-        np.where(seen, np.nan if uncertainty is None else uncertainty, np.nan),
-        mirror.surfaces,
-        np.zeros((0, 3)),
+        site=setting.site,
+        target=setting.target,
+        heliostat=setting.heliostat,
+        centre_m=setting.centre_m,
+        facet_centres_m=mirror.facet_centres_m,
+        canting_normals=mirror.canting_normals,
+        canting_uncertainty=np.where(seen, np.nan if uncertainty is None else uncertainty, np.nan),
+        surfaces=mirror.surfaces,
+        pose_normals=np.zeros((0, 3)),
         warnings=(*warnings, *mirror.warnings, *([f"Facets not seen: {unseen}."] if unseen else [])),
         provenance={
             "software_version": __version__,
@@ -168,4 +168,11 @@ def write_imported(
 
 
 def _setting_of(known: Measurement) -> Setting:
-    return Setting(known.site, known.target, known.heliostat, known.centre_m, known.targets, known.simulated)
+    return Setting(
+        site=known.site,
+        target=known.target,
+        heliostat=known.heliostat,
+        centre_m=known.centre_m,
+        targets=known.targets,
+        simulated=known.simulated,
+    )

@@ -137,7 +137,15 @@ def study_field(
         _check_sizes(path, receiver, settings, len(groups), len(scales))
         ground = field.centres_m[:, 2].min() - first.heliostat.size_m.max()
         shades = () if tower_width_m is None else tower(receiver, tower_width_m, ground)
-        conditions = Conditions(sun, receiver, settings, scales, canting_scale, attenuation_per_km / 1000, shades)
+        conditions = Conditions(
+            sun_direction=sun,
+            receiver=receiver,
+            settings=settings,
+            slope_scales=scales,
+            canting_scale=canting_scale,
+            attenuation_per_m=attenuation_per_km / 1000,
+            shades=shades,
+        )
         if out is not None:
             make_folder(Path(out))
         workers = cores.at_most(_PATCHES_AT_ONCE)

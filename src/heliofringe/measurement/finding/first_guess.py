@@ -44,7 +44,13 @@ def designed_placement(capture: Capture, camera: Camera, centre: Array, looks: A
     heliostat, normals = capture.heliostat, bisector(centre, camera.position, capture.target.to_site(looks))
     curvature = np.outer(heliostat.design_curvatures, [1.0, 0.0, 1.0])
     return Placement(
-        heliostat, camera, centre, normals, heliostat.design_normals, curvature, rectified=capture.camera.rectified
+        heliostat=heliostat,
+        camera=camera,
+        centre=centre,
+        pose_normals=normals,
+        canting=heliostat.design_normals,
+        curvature=curvature,
+        rectified=capture.camera.rectified,
     )
 
 

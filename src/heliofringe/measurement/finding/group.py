@@ -16,7 +16,7 @@ from heliofringe.measurement.locating.placement import Placement
 _FIRST_REACH = 0.5  # of the heliostat's width, within which it is sought round the place that the pattern gives
 _SECOND_REACH = 0.4  # of a facet's, once the others have fixed the camera
 _SURVEYED_M = 0.15  # how well the places of heliostats are usually known
-_MISPLACED_M = 0.5
+_MISPLACED_M = 0.5  # from its surveyed place; nearer, a survey's own error explains it
 _SIZE_STD = 0.01  # of the search, the lens and the range together
 _CLEARLY_BETTER = 0.2  # of a heliostat that is found just where it was surveyed
 _BY_HAND = "give the outer corners of the first heliostat as [[poses]] corners_px"

@@ -18,7 +18,7 @@ from heliofringe.measurement.finding.line_map import LineMap, line_map
 from heliofringe.measurement.finding.outline_search import likely_rolls
 from heliofringe.measurement.locating.placement import Placement, fill_outlines
 
-_CELLS_ACROSS_FACET, _CELLS_ACROSS_HELIOSTAT = 12, 10
+_CELLS_ACROSS_FACET, _CELLS_ACROSS_HELIOSTAT = 12, 10  # the fewest on which the search still sees them
 _ANY_SIZE = (0.3, 3.0)  # against the extent of all the light: heliostats may be dark, and strangers lit
 _OUT_OF_FRAME = 0.3  # what a heliostat there costs, where one that is lit earns 1
 _RIVAL = 0.9  # a place that explains as much, to within one heliostat's light, must be looked at closely

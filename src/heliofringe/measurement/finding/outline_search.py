@@ -14,13 +14,13 @@ from heliofringe.arrays import Array
 from heliofringe.measurement.finding.line_map import LineMap
 from heliofringe.measurement.locating.placement import fill_outlines
 
-_LARGEST_ROLL_DEG = 35
+_LARGEST_ROLL_DEG = 35  # beyond it, a grid could be taken for one turned by a quarter
 _UPRIGHT = 0.17  # share of a fit that a radian of roll costs
 _PEAKED = 2.0  # the commonest direction of straight-sided facets is ten times the mean
 _ACROSS_HELIOSTAT, _ACROSS_FACET = 70, 9  # coarse cells, at least
 _LINE_WIDTH = 2.5  # cells of the line map that an edge fills
 _EMPTY_LINE = 0.04  # what an outline's length costs, so that of two sizes that match the same lines the smaller wins
-_OUT_OF_FRAME = 0.3
+_OUT_OF_FRAME = 0.3  # penalty for sides beyond the frame, so that a whole heliostat beats a cut one
 _ALONG = np.linspace(0.1, 0.9, 5)  # where a stretch is read
 _WARP_PRIOR = 0.03  # how far scale, roll and foreshortening may be from the coarse match
 

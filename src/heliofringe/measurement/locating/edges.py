@@ -136,12 +136,12 @@ def _fit_profiles(profiles: Array, counted: Array, across: Array, gap: Array, re
     between = ((before - after) / (2 * bend)).clip(-1, 1)
     least = np.maximum(middle - bend * between**2 / 2, 0)
     return _Fit(
-        (best + between) / 2 - reach,
-        lowest == best,
-        own_level[each, best],
-        other_level[each, best],
-        np.sqrt(least / weights.sum(axis=1)),
-        2 * bend,
+        offset=(best + between) / 2 - reach,
+        inside_reach=lowest == best,
+        own=own_level[each, best],
+        other=other_level[each, best],
+        rms=np.sqrt(least / weights.sum(axis=1)),
+        curvature=2 * bend,
     )
 
 

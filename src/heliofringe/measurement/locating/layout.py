@@ -18,7 +18,7 @@ from heliofringe.measurement.locating.placement import Placement
 
 _LARGEST_PLANE_TILT = 0.08  # beyond it, a wrong description is the likelier cause
 _TILT_PROVEN = 12.0  # chi square; at a tower, the plane square to the normal is the default
-_LENS_ERROR_PX = 0.05
+_LENS_ERROR_PX = 0.05  # by which a calibrated lens still misplaces an edge
 _SPREADS_PX = np.geomspace(0.015, 3.0, 8)  # from what a perfect grid shows, to a refusal
 _IN_PLACE_PX = 0.06  # a smaller spread is the edges' own error, and moves no facet
 _STEPS_M = np.array([0.0, 0.002, 0.005, 0.012, 0.03])  # further spreads in depth

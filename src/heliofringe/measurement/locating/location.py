@@ -17,8 +17,8 @@ from heliofringe.measurement.locating.placement import Placement
 from heliofringe.measurement.locating.stretches import stretches_of
 from heliofringe.measurement.view import View
 
-_HAND_STD_PX = 1.0
-_FEWEST_STRETCHES = 8
+_HAND_STD_PX = 1.0  # of a corner that the user clicked
+_FEWEST_STRETCHES = 8  # two on each side of a facet; fewer do not fix a pose
 
 
 @dataclass(frozen=True, eq=False)

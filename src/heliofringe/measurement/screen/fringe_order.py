@@ -114,7 +114,15 @@ def _patches(
             expected = screen.rough_fractions(facet_looks(capture.target, location.placement, pose, facet, xy))
             deviation = np.mean(cycles[probes] - expected * periods, axis=0)
             patches.append(
-                _Patch(facet, rows, columns, cycles, deviation, beside_dark[mask], decoded.brightness[rows, columns])
+                _Patch(
+                    facet=facet,
+                    rows=rows,
+                    columns=columns,
+                    cycles=cycles,
+                    deviation=deviation,
+                    beside_dark=beside_dark[mask],
+                    brightness=decoded.brightness[rows, columns],
+                )
             )
     return patches
 

@@ -14,7 +14,7 @@ from scipy.linalg import cho_factor, cho_solve, lapack
 from heliofringe.arrays import Array
 
 _WARP_LENGTHS = (0.06, 0.4)
-_WAVE_LENGTH = 0.07
+_WAVE_LENGTH = 0.07  # of the facet's side: how far apart the glass's waves still agree
 _ITERATIONS = 4
 # Variances of the warps, the waves along x and y, and noise, in units of the facet's roughness.
 _FIRST_GUESS = np.array([0.1, 0.3, 0.1, 0.1, 0.001])
