@@ -112,22 +112,17 @@ def test_the_response_is_calibrated_and_the_screen_photographed_with_it(tmp_path
 
 @pytest.mark.parametrize("flag", ["--projector", "--no-projector"])
 def test_the_live_view_lights_the_target_unless_told_not_to(tmp_path, producer, screenshot, monkeypatch, cli, flag):
-    tower, pygame, windows = Tower(tmp_path, producer, screenshot), library("pygame"), []
+    tower, pygame, shown = Tower(tmp_path, producer, screenshot), library("pygame"), []
     tower.face_the_target()
-    make = pygame.Window
-
-    def window(title, *arguments, **options):
-        windows.append(title)
-        return make(title, *arguments, **options)
 
     def drawn(*arguments, draw=live.live_picture, **options):
         pygame.event.post(pygame.event.Event(pygame.KEYDOWN, key=pygame.K_RETURN))
         return draw(*arguments, **options)
 
-    monkeypatch.setattr(pygame, "Window", window)
+    monkeypatch.setattr(PatternWindow, "show", lambda self, pattern: shown.append(pattern))
     monkeypatch.setattr(live, "live_picture", drawn)
     assert cli("rig", "live", tower.files[0], flag, "-o", tmp_path / "photos") == (0, "")
-    assert len(windows) == (2 if flag == "--projector" else 1)
+    assert any(np.max(pattern) > 100 for pattern in shown) == (flag == "--projector")
 
 
 def test_the_operator_looks_through_the_live_view_and_skips(tmp_path, producer, screenshot, monkeypatch):
