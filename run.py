@@ -1,7 +1,8 @@
-"""Set up .venv on first use, then run `heliofringe ARGUMENTS`, or with `test` the checks and tests.
+"""Set up .venv on first use, then run `heliofringe ARGUMENTS`, or the checks and tests, or build the manual.
 
 python run.py demo
 python run.py test [pytest's arguments]
+python run.py docs
 """
 
 import hashlib
@@ -76,15 +77,20 @@ def install(extra: str) -> None:
 def main(arguments: "list[str]") -> None:
     if sys.version_info < (3, 11):  # noqa: UP036  (this script is what an older Python meets first)
         sys.exit("heliofringe needs Python 3.11 or later.")
-    if arguments[:1] != ["test"]:
+    if arguments[:1] not in (["test"], ["docs"]):
         install("camera")
         run("heliofringe", *arguments)
         return
     install("dev")
+    manual = ["mkdocs", "build", "--strict"]
+    if arguments[0] == "docs":
+        run(*manual, cwd=ROOT)
+        return
     for check in (
         ["ruff", "check"],
         ["ruff", "format", "--check"],
         ["mypy"],
+        manual,
         ["pytest", "-n", "auto", "--maxprocesses", "4", *arguments[1:]],
     ):
         run(*check, cwd=ROOT)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from browser import browser
-from common import machine, print_table
+from common import machine, print_table, require
 
 from heliofringe.jobs.batching.capture import capture_entries
 from heliofringe.jobs.batching.receipts import Task
@@ -64,6 +64,7 @@ def report_costs(captures: list[Path], rounds: int, out: Path) -> None:
         (bare, full), largest = np.min(seconds, axis=0), max(path.stat().st_size for path in out.rglob("report.html"))
         rows.append([capture.name, *(f"{figure:.2f}" for figure in (bare, full, full / bare, largest / 1e6))])
     print_table(["capture", "CPU s, no reports", "with reports", "ratio", "largest report, MB"], rows)
+    require(all(float(row[3]) <= 1.3 and float(row[4]) <= 1.5 for row in rows), "1.3 times the CPU, and 1.5 MB")
 
 
 def plant_page(work: Path) -> None:

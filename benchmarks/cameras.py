@@ -8,6 +8,8 @@ from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
+from common import require
+
 TESTS = Path(__file__).parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
 
@@ -87,6 +89,7 @@ def main() -> None:
     print(f"{len(cameras)} descriptions")
     for (run, result), count in sorted(counts.items()):
         print(f"{run}: {count} {result}")
+    require(counts["exposure of 10 ms", "records"] >= 0.95 * len(cameras), "95 % of the cameras record")
 
 
 if __name__ == "__main__":

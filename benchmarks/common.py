@@ -35,3 +35,9 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(row) + " |")
     print()
+
+
+def require(holds: bool, claim: str) -> None:
+    """A benchmark fails when a figure is noticeably worse than the docs say."""
+    if not holds:
+        raise SystemExit(f"Missed: {claim}")

@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import machine, print_table
+from common import machine, print_table, require
 
 from heliofringe.acquisition.checks import Verdict, judge
 from heliofringe.acquisition.movers import NotMoved
@@ -237,7 +237,9 @@ def main() -> None:
         if options.render:
             print_table(RENDERED, [rendered(number, folder / f"group{number}") for number in options.render])
         else:
-            print_table(CLOCKED, [on_the_clock(most, folder / f"most{most}") for most in options.most])
+            print_table(CLOCKED, rows := [on_the_clock(most, folder / f"most{most}") for most in options.most])
+            finished = max(int(row[-1].split()[0].replace(",", "")) for row in rows)
+            require(finished >= 1100 or max(options.most) < 40, "over 1,100 heliostats in a night")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import argparse
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
@@ -11,7 +12,7 @@ from pathlib import Path
 import cv2
 import h5py
 import numpy as np
-from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
+from common import ONE_THREAD, machine, peak_megabytes, print_table, require, run_child
 
 from heliofringe import jobs
 
@@ -53,6 +54,15 @@ def enlarged_ensemble(sofast: Path, work: Path) -> dict[str, Path]:
         "ensemble": sofast / "Ensemble_lab_6x4.json",
         "response": sofast / "image_calibration.h5",
     }
+
+
+def command_seconds(capture: Path) -> float:
+    """Wall time on one thread, with start-up and the report."""
+    with tempfile.TemporaryDirectory() as out:
+        started = time.perf_counter()
+        command = [sys.executable, "-m", "heliofringe", "measure", str(capture), "--threads", "1", "-o", out]
+        subprocess.run(command, check=True, capture_output=True)
+        return time.perf_counter() - started
 
 
 def main() -> None:
@@ -99,10 +109,12 @@ def main() -> None:
     print(machine(), end="\n\n")
     rows = [[name, f"{result['cpu_s']:.2f}", f"{result['peak_mb']:.0f}"] for name, result in best.items()]
     print_table(["capture", "CPU s", "peak MB"], rows)
+    print(f"The whole command takes {command_seconds(arguments.data / 'rendered' / 'f0_single'):.1f} s on f0_single.")
     if arguments.opencsp:
         ours, *_, theirs = best.values()
         speed, memory = theirs["cpu_s"] / ours["cpu_s"], ours["peak_mb"] / theirs["peak_mb"]
         print(f"{speed:.1f} times SOFAST's speed, in {memory:.0%} of its memory")
+        require(speed > 9 and memory < 0.27, "nine times SOFAST's speed, in about a fifth of its memory")
 
 
 if __name__ == "__main__":

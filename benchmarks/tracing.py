@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import secondaries
-from common import ONE_THREAD, machine, peak_megabytes, print_table, run_child
+from common import ONE_THREAD, machine, peak_megabytes, print_table, require, run_child
 
 from heliofringe import FluxMap, FluxSettings, jobs
 from heliofringe.tracing.kernel.loop import KERNEL
@@ -187,8 +187,8 @@ def main() -> None:
     polygonal = polygons(arguments.data / "nights")
     growth()
     slow = [name for name, (ours, theirs) in rates.items() if ours < LEAST_RATIO * theirs]
-    if slow := slow + ["buie_low_sun"] * (low_sun < 0.5) + ["pentagon"] * (polygonal < 0.5):
-        sys.exit(f"Slower than the README says: {', '.join(slow)}")
+    require(not slow, f"{LEAST_RATIO} times SolTrace on {', '.join(slow)}")
+    require(min(low_sun, polygonal) > 0.5, "half the usual rate under a low sun, and on polygons")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,15 @@
-"""The manual names only what exists."""
+"""The manual names only what exists, and its examples run."""
 
 import re
 import shlex
+import shutil
 
 import pytest
 from support import ROOT
 from typer.main import get_command
 
-from heliofringe import jobs
+import heliofringe
+from heliofringe import design, jobs
 from heliofringe.cli import app
 
 PAGES = [
@@ -46,9 +48,57 @@ def test_commands_and_their_options_exist(page):
         assert not hasattr(command, "commands") or all(word.startswith("-") for word in words), line
 
 
-def test_the_api_page_has_every_job_and_its_example_runs(monkeypatch, capsys):
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [job for job in jobs.__all__ if f"`{job}`" not in text] == []
-    monkeypatch.chdir(ROOT)
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+def commands_to_run(page):
+    """In each code block, those before the first with a placeholder."""
+    for block in re.findall(
+        r"(?:^ *heliofringe .*\n)+", page.read_text(encoding="utf-8").replace("\\\n", ""), re.MULTILINE
+    ):
+        for line in block.splitlines():
+            if re.search(r"(?<![\w-])[A-Z]{3,}", line):
+                break
+            yield shlex.split(line, comments=True)[1:]
+
+
+@pytest.fixture
+def workplace(sample_file, tmp_path, monkeypatch):
+    """A checkout in which the sample has been measured."""
+    for folder in ("sample_data", "acquisition"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copytree(sample_file.parent, tmp_path / "night")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page.parent.name != "figures" and any(commands_to_run(page))],
+    ids=lambda page: page.name,
+)
+def test_the_commands_run(page, cli, workplace):
+    for words in commands_to_run(page):
+        drives_devices = words[0] in ("capture", "rig") or words[1] == "response"
+        assert not drives_devices or {"--simulate", "plan", "patterns"} & set(words), "give it a placeholder"
+        status, message = cli(*words)
+        assert status == 0, (words, message)
+
+
+def test_the_python_examples_run(workplace, capsys):
+    for page in PAGES:
+        for example in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+            exec(example, {})
     assert "(15, 48, 48, 2)" in capsys.readouterr().out
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: (\S+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8"), re.MULTILINE)
+    public = {f"{module.__name__}.{name}" for module in (heliofringe, jobs, design) for name in module.__all__}
+    assert set(listed) == public - {"heliofringe.jobs", "heliofringe.design", "heliofringe.__version__"}
+
+
+def test_troubleshooting_quotes_real_messages():
+    source = " ".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py"))
+    source = re.sub(r'"\s+f?"', "", source).lower()  # a message may be split over lines
+    page = (ROOT / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
+    quotes = [
+        quote for cell in re.findall(r"^\| ([^|]*)", page, re.MULTILINE) for quote in re.findall(r'"(.*?)"', cell)
+    ]
+    assert len(quotes) > 20 and [quote for quote in quotes if quote.lower() not in source] == []

@@ -39,7 +39,7 @@ def test_with_nothing_fitted_the_surface_explains_the_photos_and_beats_the_desig
     status, warnings = cli("compare", aa39 / "measurement.h5", aa39 / "spots.toml", "-o", tmp_path, "--no-report")
     spots = json.loads((tmp_path / "summary.json").read_text())["spots"]
     assert status == 0 and len(spots) == 10
-    assert np.median([spot["r2_core"] for spot in spots]) >= 0.85
+    assert np.median([spot["r2_core"] for spot in spots]) >= 0.92
     assert all(spot["r2_core"] > spot["r2_core_ideal"] and spot["r2"] > spot["r2_ideal"] for spot in spots)
     assert "clipped highlights were masked" in warnings and "another spot" not in warnings
 

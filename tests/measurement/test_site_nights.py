@@ -12,6 +12,7 @@ from heliofringe import InputError, jobs, read_measurement
 from heliofringe.geometry.frames import angle_between
 
 CANTING_MRAD = {"wind": 0.025, "tower": 0.025, "far": 0.03, "crowd": 0.05, "drift": 0.04}
+REACHED_MRAD = {"wind": 0.007, "tower": 0.007, "far": 0.009, "crowd": 0.038, "drift": 0.015}  # as the docs claim
 
 
 def shaken(frame, random):
@@ -25,7 +26,7 @@ def banded(frame, random):
 @pytest.mark.parametrize("name", CANTING_MRAD)
 def test_the_troubled_nights(name, data, tmp_path):
     measurement = jobs.measure(data / "nights" / name, tmp_path, report=False)
-    held_to_its_truth(measurement, data / "nights" / name / "truth" / "facets.csv", CANTING_MRAD[name])
+    held_to_its_truth(measurement, data / "nights" / name / "truth" / "facets.csv", REACHED_MRAD[name])
     summary = json.loads((tmp_path / "summary.json").read_text())
     sway_mrad = {"wind": 0.6, "far": 0.12, "crowd": 0.1}.get(name, 0.0)
     # Each pose shows six independent turns, so their RMS scatters about that of the night.
