@@ -25,10 +25,11 @@ def flux_figure(flux: FluxMap) -> Figure:
     layer = flux.brightest.detail or flux.brightest.layers[0]
     kilowatts, (u, v) = layer.flux_w_m2 / 1e3, layer.axes_m
     rows, columns = np.nonzero(kilowatts >= 0.003 * kilowatts.max())
-    lit = np.s_[max(rows.min() - 2, 0) : rows.max() + 3, max(columns.min() - 2, 0) : columns.max() + 3]
+    # Thinned here: matplotlib's own thinning pads uneven patches with stray memory, which can overflow.
+    lit = tuple(slice(max(own.min() - 2, 0), own.max() + 3, 1 + np.ptp(own) // 60) for own in (rows, columns))
     solid: Any = figure.add_subplot(1, 2, 2, projection="3d")
     solid.plot_surface(
-        *np.meshgrid(u[lit[1]], v[lit[0]]), kilowatts[lit], cmap="inferno", rcount=60, ccount=60, antialiased=False
+        *np.meshgrid(u[lit[1]], v[lit[0]]), kilowatts[lit], cmap="inferno", rstride=1, cstride=1, antialiased=False
     )
     solid.set(xlabel="u (m)", ylabel="v (m)", zlabel="flux (kW/m²)")
     solid.set_box_aspect(None, zoom=0.88)
