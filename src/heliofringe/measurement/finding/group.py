@@ -78,6 +78,10 @@ def find_group(captures: list[Capture], footages: list[Footage]) -> list[Member 
     for capture, member in zip(captures, best.members, strict=True):
         if member is None:
             found.append(_absence(facing_target(capture, best.camera), footages[0].frame_shape))
+        elif not agreeing and not member.finding.lit_sides.all():
+            # Nothing then vouches for its place, and it may have been matched whole rows off.
+            cause = f"the lit heliostats do not lie as surveyed, and it is partly dark; check centre_m, or {_BY_HAND}"
+            found.append(InputError(cause, place="[heliostat]"))
         else:
             warnings = _misplacement(member, best.camera, len(agreeing))
             found.append(replace(member, anchored=anchored and member in agreeing, warnings=warnings))

@@ -44,9 +44,12 @@ def likely_cameras(captures: list[Capture], footages: list[Footage]) -> list[Cam
     width = float(np.median([min(np.ptp(each.real), np.ptp(each.imag)) for each in outlines]))
     step = 0.15 * width / max(np.abs(each).max() for each in outlines)
     scales = np.ones(1) if calibrated else np.exp(np.arange(np.log(_ANY_SIZE[0]), np.log(_ANY_SIZE[1]), step))
+    corners = max(outlines, key=len).shape[1]
+    # Near the tower, each heliostat stands at its own angle in the frame, so all of them tell the camera's roll.
+    rolls = likely_rolls(lines, np.concatenate([each for each in outlines if each.shape[1] == corners]), step)
     trials = [
         (score, place, scale * roll)
-        for roll in likely_rolls(lines, max(outlines, key=len), step)
+        for roll in rolls
         for scale in scales
         for score, place in _good_places(lines, [each * scale * roll for each in outlines], scale * width)
     ]
