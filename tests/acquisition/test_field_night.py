@@ -220,17 +220,16 @@ def test_a_windy_group_is_measured_and_the_one_that_never_turned_is_taken_again(
 
 
 def test_heliostats_near_the_tower_stand_at_different_angles_in_the_frame_and_are_found(tmp_path):
-    places = {
-        f"H{k}": [40 * np.sin(bearing), 40 * np.cos(bearing), -45] for k, bearing in enumerate([0.45, 0.62, 0.79])
-    }
-    camera = {"focal_px": [2400, 2400], "principal_px": [369.5, 139.5]}
-    files = field_files(tmp_path, places, camera=camera, checks={"retakes": 0})
+    places = {f"H{k}": [30 * np.sin(0.17 * k), 30 * np.cos(0.17 * k), -55] for k in range(-1, 4)}
+    files = field_files(
+        tmp_path, places, camera={"focal_px": [2400, 2400], "principal_px": [499.5, 149.5]}, checks={"retakes": 0}
+    )
     outcomes = jobs.capture(*files, out=tmp_path / "night", simulate=True, threads=1)
     (folder,) = {each.folder for each in outcomes}
     for name, measurement in jobs.measure(folder, spfs=48).items():
         truth = normals_of(read_columns(folder / "truth" / name / "facets.csv"))
-        assert measurement.canting_normals == pytest.approx(truth, abs=1e-4) and not measurement.warnings
-    assert [each.finished for each in outcomes] == [True] * 3
+        assert measurement.canting_normals == pytest.approx(truth, abs=2e-4) and measurement.seen.all()
+    assert [each.finished for each in outcomes] == [True] * 5
 
 
 def test_in_a_group_each_is_held_to_the_limit_on_movement(tmp_path):

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+import secondaries
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support import SAMPLE, edit
@@ -240,3 +241,8 @@ def test_a_project_on_which_soltrace_answers_differently_says_so(tmp_path, old, 
     ]
     assert len(differing) == 1 and words in differing[0]
     assert not any("SolTrace" in each for each in traced(project(tmp_path)).warnings)
+
+
+def test_a_steep_polynomial_wall_is_such_a_case(tmp_path):
+    path = jobs.write_stinput(secondaries.field_with_cpc("polynomial", tmp_path), tmp_path / "cpc.stinput")
+    assert any("element 2.1: it loses some hits" in each for each in traced(path).warnings)

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
+from night_scores import score
+from random_nights import random_night
 from support import edit, normals_of, read_columns, rms
 
 from heliofringe import InputError, jobs
@@ -196,3 +198,10 @@ def test_a_windy_rehearsal_is_recorded_and_measured(cli, tmp_path):
     assert 1e3 * rms(angle_between(normals_of(facets), normals_of(truth))[facets["coverage"] > 0.9]) < 0.025
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["sway_mrad"] == pytest.approx(0.6, rel=0.5)
     assert "The mirror swayed" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_drift_whose_size_no_edge_shows_is_not_corrected_by_a_guess(tmp_path):
+    _, made = random_night(2113)  # relief and wind upset the overlaps, and must not resize the image
+    write_simulated_capture(tmp_path, made)
+    result = score(jobs.measure(tmp_path, spfs=48), made.mirror, made.troubles)
+    assert result.rms < 0.2 and result.sigmas.max() < 3

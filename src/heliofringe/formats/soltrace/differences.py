@@ -11,10 +11,12 @@ from heliofringe.tracing.apertures import Polygon, Sector
 from heliofringe.tracing.extents import extent
 from heliofringe.tracing.meshes import quads
 from heliofringe.tracing.scene import Element, Scene
+from heliofringe.tracing.surfaces import Profile
 
 _ROUNDING = 1.002  # curvatures that differ by less lose under 0.01 % of a square mirror's light
 _UNLIT = 0.002  # of an element's surface
 _DEEP = 0.02  # depth over width; a shallower element lies within SolTrace's window to 0.1 %
+_STEEP = 3.0  # a slope; no dish is so steep, and every CPC's wall is
 _FILES = {
     ".fed": "it krigs a .fed file, which narrows a spot by up to 1 % and fails at a hole; here it is splined",
     ".csi": "it loses about half of the hits on a .csi dish; here they are kept",
@@ -49,6 +51,8 @@ def differences(scene: Scene, by_element: dict[str, list[str]]) -> tuple[str, ..
     found = dict(by_element)
     if unlit := list(_partly_unlit(scene)):
         found["it lights too little of a deep element under this sun; here all of it is lit"] = unlit
+    if steep := list(_steep_profiles(scene)):
+        found["it loses some hits on a steep polynomial wall, 2 % of a CPC's light; here they are kept"] = steep
     sentences = [
         f"SolTrace answers differently for element{'s' * (len(labels) > 1)} "
         f"{', '.join(labels[:4])}{f' and {len(labels) - 4:,} more' if len(labels) > 4 else ''}: {difference}."
@@ -64,6 +68,13 @@ def differences(scene: Scene, by_element: dict[str, list[str]]) -> tuple[str, ..
             f"cube, and has no power. Here it is even, and gives the irradiance at {lamp.range_m:.4g} m."
         )
     return tuple(sentences)
+
+
+def _steep_profiles(scene: Scene) -> Iterator[str]:
+    for number, stage in enumerate(scene.stages, start=1):
+        for each in stage.elements:
+            if isinstance(each.surface, Profile) and extent(each.surface, each.aperture)[1] > _STEEP:
+                yield f"{number}.{each.number}"
 
 
 def _partly_unlit(scene: Scene) -> Iterator[str]:

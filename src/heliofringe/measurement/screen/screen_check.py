@@ -4,7 +4,7 @@ A projector that turns or shifts moves its image by a homography, which four cor
 tells its keystone, the slopes' circulation its turn and shear, and only the target's edges its size and place.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -20,7 +20,8 @@ _DRIFTS = np.geomspace(0.002, 0.06, 7)  # of the target's size, RMS at each corn
 _PROVEN = 4.0  # natural log of the odds
 _NEGLIGIBLE = 0.001  # of the target's size; corners are picked or surveyed about this well
 _ROLL = 0.003  # rad by which a heliostat may stand askew, which looks like a projector that has rolled
-_FREE = 0.1  # rad, or a share; as good as no prior
+_FREE = 0.1  # rad, or a share; what a closure feels too faintly may be this far off, and more proves a movement
+_FREER = 30.0  # times that, for the correction itself: else a part of such an error is taken for the image's size
 _SHARED_ERRORS = 2.0  # neighbouring sums share their cells, and the target's relief
 _NONLINEAR = 0.05  # share of a correction that the linear model may miss; range and incidence vary over a mirror
 _LEAST_STD, _UNKNOWN_STD = 5e-7, 1e-4  # rad; the sums' rounding on a grid of cells, and a cautious start
@@ -85,12 +86,15 @@ def check_screen(
         std = np.concatenate([np.hypot(evidence.scatter(unknowns, _UNKNOWN_STD), least)[closures], edges.std])
         weights = 1 / (std**2 + ((evidence.wanted - evidence.design @ unknowns) / 3) ** 2)
         weights[: len(closures)] /= _SHARED_ERRORS**2
-    trials = (evidence.solve(each * size, weights) for each in _DRIFTS)
-    likelihoods, solutions, covariances = map(np.array, zip(*trials, strict=True))
+    likelihoods = np.array([evidence.solve(each * size, weights)[0] for each in _DRIFTS])
     still, unknowns, _ = evidence.solve(max(_NEGLIGIBLE * size, known_to_m), weights)
     if not earlier.moved and logsumexp(likelihoods) - np.log(len(_DRIFTS)) < still + _PROVEN:
         return ScreenCheck(False, np.zeros(8), np.zeros((8, 8)), evidence.scatter(unknowns, 0.0))
     chances = np.exp(likelihoods - logsumexp(likelihoods))
+    freer = replace(evidence, others=np.append(_FREER * evidence.others[:-1], _ROLL))
+    _, solutions, covariances = map(
+        np.array, zip(*(freer.solve(each * size, weights) for each in _DRIFTS), strict=True)
+    )
     unknowns, covariance = chances @ solutions, np.tensordot(chances, covariances, 1)
     return ScreenCheck(True, unknowns[:8], covariance[:8, :8], evidence.scatter(unknowns, 0.0))
 
