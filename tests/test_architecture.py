@@ -57,3 +57,8 @@ def test_every_public_name_resolves():
 def test_no_folder_has_more_than_25_modules():
     counts = Counter(path.parent.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
     assert {folder: count for folder, count in counts.items() if count > 25} == {}
+
+
+def test_every_job_is_guarded_however_often_it_is_looked_up():
+    for name in heliofringe.jobs.__all__ * 2:
+        assert getattr(heliofringe.jobs, name).__module__ == "heliofringe.jobs"

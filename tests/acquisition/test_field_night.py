@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from acquisition.small_field import WIDE, Witnessed, field_files, field_of, in_a_row, timed_night
+from acquisition.small_field import Witnessed, field_files, field_of, in_a_row, timed_night
 from acquisition.small_tower import DESIGN, HELIOSTAT, write_files
 from support import normals_of, read_columns
 
@@ -234,10 +234,10 @@ def test_heliostats_near_the_tower_stand_at_different_angles_in_the_frame_and_ar
 
 def test_in_a_group_each_is_held_to_the_limit_on_movement(tmp_path):
     checks, plan = {"most_movement_mrad": 0.2, "retakes": 0}, {"design": {**DESIGN, "looks_m": [[0, 0]]}}
-    files = field_files(tmp_path, in_a_row(2), plan=plan, checks=checks, camera={**WIDE, "principal_px": [179.5, 79.5]})
+    files = field_files(tmp_path, in_a_row(3), plan=plan, checks=checks)
     outcomes = jobs.capture(*files, out=tmp_path / "night", simulate=True, sway_mrad=0.2, threads=1)
-    assert [(each.finished, each.note[:16]) for each in outcomes] == [(False, "the mirror moved")] * 2
-    assert len({each.note for each in outcomes}) == 2
+    assert [(each.finished, each.note[:16]) for each in outcomes] == [(False, "the mirror moved")] * 3
+    assert len({each.note for each in outcomes}) > 1  # two may agree to the digits shown
 
 
 def test_a_moved_projector_is_announced_and_beyond_the_limit_stops_the_night(tmp_path, cli):

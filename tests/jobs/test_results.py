@@ -25,8 +25,8 @@ def test_a_kill_before_the_last_file_leaves_the_earlier_results(capture, tmp_pat
     (out / "report.html").write_text("of the earlier run")
     earlier = contents(out)
     script = (
-        "import os, sys; from heliofringe.jobs import _common, measure\n"
-        "_common.write_summary = lambda *_: os._exit(9)\n"
+        "import os, sys; from heliofringe.jobs import measure; from heliofringe.jobs.shared import common\n"
+        "common.write_summary = lambda *_: os._exit(9)\n"
         "measure(*sys.argv[1:], spfs=96, report=False)"
     )
     assert subprocess.run([sys.executable, "-c", script, capture, out]).returncode == 9

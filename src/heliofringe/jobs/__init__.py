@@ -11,4 +11,5 @@ def __getattr__(name: str) -> Any:
     job = _load(name)
     from heliofringe.jobs.shared.running import as_public_job
 
-    return as_public_job(job)
+    globals()[name] = as_public_job(job)  # over the bare function, which lazy_loader has left here
+    return globals()[name]
