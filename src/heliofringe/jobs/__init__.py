@@ -5,6 +5,8 @@ from typing import Any
 import lazy_loader
 
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+for _name in __all__:
+    globals().pop(_name, None)  # with EAGER_IMPORT set, lazy_loader has already left the bare functions here
 
 
 def __getattr__(name: str) -> Any:
