@@ -18,6 +18,7 @@ from heliofringe.jobs.batching.processes import close_idle
 from heliofringe.jobs.batching.receipts import Task, done_before
 from heliofringe.jobs.batching.tries import Try, measure_all
 from heliofringe.jobs.shared.common import AnyPath, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.listing import first_few
 from heliofringe.measurement.pipeline import DEFAULT_SPFS, Integration, check_settings
 from heliofringe.studies.campaign import Batch, BatchEntry, ranked
@@ -29,6 +30,7 @@ _MOST_NOTICES = 5
 _QUEUED = 256  # so that one slow capture does not leave the other cores idle
 
 
+@public_job
 def batch(
     folder: AnyPath,
     out: AnyPath,

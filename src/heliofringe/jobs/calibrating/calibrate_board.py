@@ -6,6 +6,7 @@ from heliofringe.calibration.boards import DICTIONARY, Board
 from heliofringe.errors import InputError
 from heliofringe.formats.basics.files import write_bytes
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.report.calibration.board_print import board_pdf
 
 _PAPERS_MM = {
@@ -21,6 +22,7 @@ _MARGIN_MM = 16  # for the printer, the ruler, and white round the board
 _LEAST_SQUARE_MM = 3
 
 
+@public_job
 def calibrate_board(
     out: AnyPath,
     *,

@@ -13,12 +13,14 @@ from heliofringe.formats.calibration.calibration_results import lens_tables
 from heliofringe.formats.images import SUFFIXES, decode_channels, lossy_warnings, to_grey
 from heliofringe.jobs.calibrating.output import write_results
 from heliofringe.jobs.shared.common import AnyPath, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.workers import Progress
 
 _MOST_PHOTOS = 200
 _PHOTOS_AT_ONCE = 4  # each is held in memory
 
 
+@public_job
 def calibrate_lens(
     photos: AnyPath,
     out: AnyPath | None = None,

@@ -12,8 +12,10 @@ from heliofringe.formats.surveys.frames import SiteFrame
 from heliofringe.formats.surveys.survey_csv import read_survey
 from heliofringe.jobs.calibrating.output import write_results
 from heliofringe.jobs.shared.common import AnyPath, working
+from heliofringe.jobs.shared.running import public_job
 
 
+@public_job
 def calibrate_position(
     survey: AnyPath, out: AnyPath | None = None, *, lens: AnyPath, epsg: int | None = None, report: bool = True
 ) -> Resection:

@@ -10,8 +10,10 @@ from heliofringe.calibration.response import nonlinearity
 from heliofringe.formats.calibration.response_toml import write_response
 from heliofringe.formats.rig.rig_toml import read_profile
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 
 
+@public_job
 def calibrate_response(rig: AnyPath, out: AnyPath) -> dict[str, Any]:
     """Measure how the projector's light follows its grey level, so that fringes can be made sinusoidal.
 

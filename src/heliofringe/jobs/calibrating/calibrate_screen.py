@@ -24,8 +24,10 @@ from heliofringe.geometry.homography import turning_sense
 from heliofringe.jobs.calibrating.output import write_results
 from heliofringe.jobs.measuring.measure import DIAGNOSTIC_PICTURE
 from heliofringe.jobs.shared.common import AnyPath, blame_description, working
+from heliofringe.jobs.shared.running import public_job
 
 
+@public_job
 def calibrate_screen(
     photos: AnyPath,
     out: AnyPath | None = None,

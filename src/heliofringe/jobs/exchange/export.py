@@ -24,6 +24,7 @@ from heliofringe.formats.soltrace.measured import write_measured_project
 from heliofringe.formats.soltrace.surface_files import node_shape
 from heliofringe.formats.tabular.csv_writing import write_surfaces
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.conditions import aim_point, placed_sun
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement.result import Measurement, named_target
@@ -62,6 +63,7 @@ class Export:
         return str(self.path)
 
 
+@public_job
 def export(
     measurement: Measurement | AnyPath,
     out: AnyPath,

@@ -11,11 +11,13 @@ from heliofringe.formats.imports.paint.properties import read_properties
 from heliofringe.formats.imports.paint.tower import read_tower
 from heliofringe.jobs.exchange.import_points import imported, write_imported
 from heliofringe.jobs.shared.common import AnyPath, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.measurement.surfaces.point_clouds import mirror_from_points
 from heliofringe.workers import Progress
 
 
+@public_job
 def import_paint(
     folder: AnyPath,
     out: AnyPath | None = None,

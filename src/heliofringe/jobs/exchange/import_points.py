@@ -19,12 +19,14 @@ from heliofringe.formats.results.measurement_h5 import read_measurement
 from heliofringe.formats.results.summaries import measurement_summary
 from heliofringe.jobs.measuring.measure import write_measured
 from heliofringe.jobs.shared.common import AnyPath, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.listing import facet_numbers
 from heliofringe.measurement.result import Measurement, Record
 from heliofringe.measurement.surfaces.point_clouds import Mirror, mirror_from_facets, mirror_from_points
 from heliofringe.workers import Progress
 
 
+@public_job
 def import_points(
     points: AnyPath,
     out: AnyPath | None = None,

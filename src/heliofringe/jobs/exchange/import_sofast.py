@@ -8,8 +8,10 @@ from heliofringe.errors import InputError
 from heliofringe.formats.basics.files import write_new_files
 from heliofringe.formats.imports.sofast.conversion import SofastFiles, convert_sofast
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 
 
+@public_job
 def import_sofast(
     recording: AnyPath,
     out: AnyPath,

@@ -1,5 +1,6 @@
 """The `demo` job."""
 
+from inspect import unwrap
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from heliofringe.formats.spots.spots_toml import read_spots
 from heliofringe.jobs.exchange.export import export
 from heliofringe.jobs.measuring.measure import solve, write_measured
 from heliofringe.jobs.shared.common import AnyPath, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.spots.compare import compare_photos
 from heliofringe.jobs.tracing.conditions import describe_conditions, sun_for
 from heliofringe.report.flux.flux_report import flux_findings
@@ -30,6 +32,7 @@ def sample_folder() -> Path:
     return package / "sample_data" if (package / "sample_data").is_dir() else package.parents[1] / "sample_data"
 
 
+@public_job
 def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None = None) -> Path:
     """Measure, export, trace and compare the packaged simulated sample.
 
@@ -77,6 +80,6 @@ def demo(out: AnyPath, *, threads: int | None = None, progress: Progress | None 
     page = render_page(f"Heliostat {measurement.heliostat.id}", findings, about=[measurement])
     with results(out, "demo", summary, page):
         write_measured(out, measurement)
-        export(measurement, out / "surfaces.csv", threads=threads)
+        unwrap(export)(measurement, out / "surfaces.csv", threads=threads)
         write_flux_files(out, spot)
     return out / "report.html"

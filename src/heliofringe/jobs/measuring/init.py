@@ -8,9 +8,11 @@ from heliofringe.formats.capture.capture_toml import FILE_NAME
 from heliofringe.formats.capture.draft import Draft, draft_capture
 from heliofringe.formats.capture.frame_folder import scan_folder
 from heliofringe.jobs.shared.common import AnyPath, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.workers import Progress
 
 
+@public_job
 def init(folder: AnyPath, *, threads: int | None = None, progress: Progress | None = None) -> Draft:
     """Recognise the fringe sequences in a folder of images, and draft its capture.toml. None is ever replaced.
 

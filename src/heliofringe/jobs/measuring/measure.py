@@ -14,6 +14,7 @@ from heliofringe.formats.results.summaries import measurement_summary
 from heliofringe.formats.tabular.csv_writing import write_facets
 from heliofringe.jobs.measuring.acceptance import write_sheet
 from heliofringe.jobs.shared.common import AnyPath, blame_description, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.measurement.capture import Capture
 from heliofringe.measurement.diagnostics import Diagnostics
 from heliofringe.measurement.pipeline import DEFAULT_SPFS, Attempt, Integration, check_settings, measure_captures
@@ -32,6 +33,7 @@ class Outcome:
     result: Measurement | InputError
 
 
+@public_job
 def measure(
     capture: AnyPath,
     out: AnyPath | None = None,

@@ -27,11 +27,13 @@ from heliofringe.formats.rig.plan_toml import Entry, NightPlan, read_plan
 from heliofringe.formats.rig.rig_toml import Rig, read_rig
 from heliofringe.formats.tabular.csv_writing import write_rows
 from heliofringe.jobs.shared.common import AnyPath, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.simulation.troubles import Troubles
 
 LOG_NAME = "night.csv"
 
 
+@public_job
 def capture(
     rig: AnyPath | None = None,
     plan: AnyPath | None = None,

@@ -7,6 +7,7 @@ from heliofringe.acquisition.cameras.producers import FoundCamera, find_producer
 from heliofringe.acquisition.projector import list_monitors
 from heliofringe.errors import InputError
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Devices:
     warnings: list[str] = field(default_factory=list)
 
 
+@public_job
 def list_devices(*, producer: AnyPath | None = None) -> Devices:
     """List the GenTL producers, the cameras behind them, and the monitors.
 

@@ -7,8 +7,10 @@ from heliofringe.acquisition.hardware import open_camera, open_station
 from heliofringe.acquisition.live import run_live_view
 from heliofringe.formats.rig.rig_toml import read_profile
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 
 
+@public_job
 def live_view(rig: AnyPath, out: AnyPath = ".", *, projector: bool = True, say: Callable[[str], None] = print) -> None:
     """Show what the camera sees, for aiming and focusing, until the window is closed.
 

@@ -15,11 +15,13 @@ from heliofringe.formats.rig.rig_toml import Rig, read_rig
 from heliofringe.formats.tabular.csv_writing import write_rows
 from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.jobs.shared.common import AnyPath, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.workers import Progress
 
 Row = dict[str, str | float | None]
 
 
+@public_job
 def plan_night(
     rig: AnyPath,
     plan: AnyPath,

@@ -13,8 +13,10 @@ from heliofringe.formats.calibration import screen_photos_toml
 from heliofringe.formats.capture.simulated import fringes_table
 from heliofringe.formats.rig.rig_toml import read_profile
 from heliofringe.jobs.shared.common import AnyPath, working
+from heliofringe.jobs.shared.running import public_job
 
 
+@public_job
 def record_screen(rig: AnyPath, out: AnyPath, *, say: Callable[[str], None] = print) -> Path:
     """Photograph the fringes on the target itself, for `calibrate_screen`.
 

@@ -8,8 +8,10 @@ from heliofringe.acquisition.hardware import open_camera
 from heliofringe.acquisition.spots import photograph_spot
 from heliofringe.formats.rig.rig_toml import read_profile
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 
 
+@public_job
 def record_spot(rig: AnyPath, out: AnyPath, *, ask: Callable[[str], str] = input) -> Path:
     """Photograph a heliostat's spot on the target by day, and then the target without it.
 

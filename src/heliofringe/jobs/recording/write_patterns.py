@@ -14,10 +14,12 @@ from heliofringe.formats.capture.simulated import fringes_table
 from heliofringe.formats.images import encode_png
 from heliofringe.formats.rig.rig_toml import MOST_SIDE_PX, DevicesDocument, Profile, read_profile
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 
 _FEWEST_PX_PER_PERIOD = 4
 
 
+@public_job
 def write_patterns(out: AnyPath, *, rig: AnyPath | None = None, size_px: tuple[int, int] | None = None) -> list[Path]:
     """Write the fringes as PNG files for any projector, and fringes.toml that describes them.
 

@@ -3,18 +3,20 @@
 import dataclasses
 import inspect
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from heliofringe.formats.basics.files import all_at_once
 from heliofringe.formats.basics.journal import journal, log, notify, open_journal
 from heliofringe.formats.results.earlier_results import keep_others, maker_of
 
+Job = TypeVar("Job", bound=Callable[..., Any])
 
-@cache
-def as_public_job(job: Callable[..., Any]) -> Callable[..., Any]:
+
+def public_job(job: Job) -> Job:
+    """A job that uses another calls it through `inspect.unwrap`, so that the guard runs once."""
     signature = inspect.signature(job)
 
     @wraps(job)
@@ -40,7 +42,7 @@ def as_public_job(job: Callable[..., Any]) -> Callable[..., Any]:
         return result
 
     run.__module__ = "heliofringe.jobs"  # where pickle must look it up
-    return run
+    return cast("Job", run)
 
 
 def _is_a_result(out: Path) -> bool:

@@ -14,6 +14,7 @@ from heliofringe.formats.results.summaries import identity
 from heliofringe.formats.spots.spot_photos import PhotoReader
 from heliofringe.formats.spots.spots_toml import SpotPhoto, read_spots
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, working, write_findings
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.conditions import sun_for
 from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.spots.comparison import Comparison
@@ -21,6 +22,7 @@ from heliofringe.spots.fitting import Exposure, Parameter, check_fit, with_fit
 from heliofringe.workers import Progress, Workers
 
 
+@public_job
 def compare(
     measurement: Measurement | AnyPath,
     spots: AnyPath,

@@ -8,6 +8,7 @@ from heliofringe.formats.spots.spot_photos import PhotoReader
 from heliofringe.formats.spots.spots_toml import read_spots
 from heliofringe.geometry.target import Target
 from heliofringe.jobs.shared.common import AnyPath, working, write_findings
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.spots.patches import locate_spot
 from heliofringe.spots.spot import Spot
 from heliofringe.workers import Progress
@@ -15,6 +16,7 @@ from heliofringe.workers import Progress
 _PHOTOS_AT_ONCE = 8  # each is held in memory
 
 
+@public_job
 def locate(
     spots: AnyPath,
     out: AnyPath | None = None,

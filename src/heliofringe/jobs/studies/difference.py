@@ -6,10 +6,12 @@ from heliofringe.errors import blame
 from heliofringe.formats.results.canting_files import difference_rows, difference_summary
 from heliofringe.formats.results.study_files import write_table
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.difference import Difference, compare_measurements
 
 
+@public_job
 def difference(
     first: Measurement | AnyPath,
     second: Measurement | AnyPath,

@@ -22,6 +22,7 @@ from heliofringe.formats.results.summaries import identity
 from heliofringe.formats.tabular.csv_writing import write_rows
 from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.conditions import placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.correction import plan_correction
@@ -42,6 +43,7 @@ class _Unstated(str):
 _DESIGNS_OWN = cast("Goal", _Unstated("on-axis"))
 
 
+@public_job
 def recant(
     measurement: Measurement | AnyPath,
     out: AnyPath | None = None,

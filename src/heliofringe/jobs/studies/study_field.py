@@ -23,6 +23,7 @@ from heliofringe.formats.surveys.in_options import placed_receiver
 from heliofringe.geometry.target import Target
 from heliofringe.jobs.batching.cluster import connected
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.conditions import describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.field import FieldStudy, gather, tower
@@ -35,6 +36,7 @@ _PATCHES_AT_ONCE = 4  # each holds a measurement in memory; further threads shar
 _MOST_GROUPS, _MOST_SCALES, _MOST_CELLS = 100, 20, 20_000_000
 
 
+@public_job
 def study_field(
     layout: AnyPath,
     out: AnyPath | None = None,

@@ -10,12 +10,14 @@ from heliofringe.formats.basics.files import make_folder
 from heliofringe.formats.results.study_files import sensitivity_rows, sensitivity_summary, write_table
 from heliofringe.formats.results.summaries import identity
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.conditions import describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.sensitivity import USUAL_SCALES, SensitivityStudy, vary_errors
 from heliofringe.workers import Progress
 
 
+@public_job
 def study_sensitivity(
     measurement: Measurement | AnyPath,
     out: AnyPath | None = None,

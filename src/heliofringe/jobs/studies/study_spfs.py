@@ -16,6 +16,7 @@ from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.geometry.sun import Site
 from heliofringe.geometry.sun import sun_direction as sun_at
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.conditions import describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement
 from heliofringe.studies.sampling_density import USUAL_DENSITIES, SpfsStudy, sample_densities
@@ -26,6 +27,7 @@ _OTHER_HOURS = (-3, 3, -6, 6, -1.5, 1.5)  # the first two with a high enough sun
 _LOWEST_SUN_DEG = 10.0
 
 
+@public_job
 def study_spfs(
     measurement: Measurement | AnyPath,
     out: AnyPath | None = None,

@@ -14,12 +14,14 @@ from heliofringe.formats.results.flux_files import write_flux_files
 from heliofringe.formats.results.flux_summaries import flux_summary, intercept_summary
 from heliofringe.formats.results.summaries import identity
 from heliofringe.jobs.shared.common import AnyPath, as_measurement, results, working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.conditions import aim_point, describe_conditions, placed_sun
 from heliofringe.measurement.result import Measurement, named_target
 from heliofringe.studies.receiver import check_receiver_width
 from heliofringe.workers import Progress
 
 
+@public_job
 def flux(
     measurement: Measurement | AnyPath,
     out: AnyPath | None = None,

@@ -10,6 +10,7 @@ from heliofringe.flux.maps import trace_flux
 from heliofringe.geometry.frames import azimuth_elevation_deg
 from heliofringe.geometry.sun import daylight_steps, solar_time_direction
 from heliofringe.jobs.shared.common import working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.scenes import Changes, Names, SceneSource, open_scene
 from heliofringe.tracing.sources import NoSunlightError
 from heliofringe.tracing.tracer import prepare
@@ -28,6 +29,7 @@ _COLUMNS = (
 )
 
 
+@public_job
 def series(
     scene: SceneSource,
     *,

@@ -8,6 +8,7 @@ import numpy as np
 from heliofringe.arrays import Array
 from heliofringe.flux.maps import FluxMap
 from heliofringe.jobs.shared.common import working
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.scenes import Cells, Changes, Names, SceneSource, open_scene
 from heliofringe.tracing.sources import NoSunlightError
 from heliofringe.tracing.tracer import prepare
@@ -24,6 +25,7 @@ _COLUMNS = (
 )
 
 
+@public_job
 def sweep(
     scene: SceneSource,
     key: str,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from inspect import unwrap
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,10 @@ from heliofringe.formats.results.flux_files import write_flux_files
 from heliofringe.formats.results.flux_summaries import flux_summary, series_summary
 from heliofringe.formats.tabular.csv_writing import write_columns
 from heliofringe.jobs.shared.common import AnyPath, results, working
-from heliofringe.jobs.tracing import series as _series
-from heliofringe.jobs.tracing import sweep as _sweep
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.scenes import Cells, Changes, Names, OpenScene, SceneSource, idle_changes, open_scene
+from heliofringe.jobs.tracing.series import series as series_job
+from heliofringe.jobs.tracing.sweep import sweep as sweep_job
 from heliofringe.tracing.paths import ray_paths
 from heliofringe.tracing.scene import Lamp, Sun
 from heliofringe.tracing.tally import LIT_FROM_BEHIND
@@ -34,6 +36,7 @@ _WHY_NOT = {
 }
 
 
+@public_job
 def trace(
     scene: SceneSource,
     out: AnyPath | None = None,
@@ -118,8 +121,8 @@ def trace(
         each = {"seed": seed, "changes": changes, "threads": threads, "progress": progress, **choice}
         each |= {} if rays is None else {"rays": rays}
         tables = {
-            "sweep": _sweep.sweep(scene, *sweep, cells=cells, **each) if sweep else None,
-            "series": _series.series(scene, **each) if period else None,
+            "sweep": unwrap(sweep_job)(scene, *sweep, cells=cells, **each) if sweep else None,
+            "series": unwrap(series_job)(scene, **each) if period else None,
             "rays": ray_paths(opened.scene, save_rays, seed, workers) if save_rays else None,
         }
         if sweep and (swept := tables["sweep"]) and len(set(swept["value"])) > 1 and _is_flat(swept):

@@ -7,9 +7,11 @@ from heliofringe.formats.basics.files import all_at_once
 from heliofringe.formats.basics.journal import warn
 from heliofringe.formats.soltrace.writing import write_project
 from heliofringe.jobs.shared.common import AnyPath
+from heliofringe.jobs.shared.running import public_job
 from heliofringe.jobs.tracing.scenes import Changes, SceneSource, open_scene
 
 
+@public_job
 def write_stinput(scene: SceneSource, out: AnyPath, *, changes: Changes = None) -> Path:
     """Write a scene as a SolTrace project.
 
