@@ -4,6 +4,9 @@ import json
 import os
 import platform
 import subprocess
+import sys
+import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +32,15 @@ def run_child(command: list[Any], **environment: str) -> Any:
     if done.returncode:
         raise SystemExit(done.stderr)
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def command_seconds(*arguments: Any) -> float:
+    """Wall time of a whole command on one thread, with its start-up, its files and its report."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "heliofringe", *map(str, arguments), "--threads", "1", "-o", out]
+        started = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | ONE_THREAD)
+        return time.perf_counter() - started
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:

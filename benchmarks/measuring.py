@@ -3,7 +3,6 @@
 import argparse
 import json
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -12,7 +11,7 @@ from pathlib import Path
 import cv2
 import h5py
 import numpy as np
-from common import ONE_THREAD, machine, peak_megabytes, print_table, require, run_child
+from common import ONE_THREAD, command_seconds, machine, peak_megabytes, print_table, require, run_child
 
 from heliofringe import jobs
 
@@ -54,15 +53,6 @@ def enlarged_ensemble(sofast: Path, work: Path) -> dict[str, Path]:
         "ensemble": sofast / "Ensemble_lab_6x4.json",
         "response": sofast / "image_calibration.h5",
     }
-
-
-def command_seconds(capture: Path) -> float:
-    """Wall time on one thread, with start-up and the report."""
-    with tempfile.TemporaryDirectory() as out:
-        started = time.perf_counter()
-        command = [sys.executable, "-m", "heliofringe", "measure", str(capture), "--threads", "1", "-o", out]
-        subprocess.run(command, check=True, capture_output=True)
-        return time.perf_counter() - started
 
 
 def main() -> None:
@@ -109,7 +99,8 @@ def main() -> None:
     print(machine(), end="\n\n")
     rows = [[name, f"{result['cpu_s']:.2f}", f"{result['peak_mb']:.0f}"] for name, result in best.items()]
     print_table(["capture", "CPU s", "peak MB"], rows)
-    print(f"The whole command takes {command_seconds(arguments.data / 'rendered' / 'f0_single'):.1f} s on f0_single.")
+    whole_s = command_seconds("measure", arguments.data / "rendered" / "f0_single")
+    print(f"The whole command takes {whole_s:.1f} s on f0_single.")
     if arguments.opencsp:
         ours, *_, theirs = best.values()
         speed, memory = theirs["cpu_s"] / ours["cpu_s"], ours["peak_mb"] / theirs["peak_mb"]

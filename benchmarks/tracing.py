@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import secondaries
-from common import ONE_THREAD, machine, peak_megabytes, print_table, require, run_child
+from common import ONE_THREAD, command_seconds, machine, peak_megabytes, print_table, require, run_child
 
 from heliofringe import FluxMap, FluxSettings, jobs
 from heliofringe.tracing.kernel.loop import KERNEL
@@ -63,19 +63,6 @@ def rays_for_one_percent(project: Path, cell_m: float | None) -> tuple[float, fl
     return 1e4 * rays * np.mean(maps.var(axis=0, ddof=1)[bright] / mean[bright] ** 2), 1e4 * rays * counted.mean()
 
 
-def command_seconds(project: Path) -> float:
-    """Wall time of the whole command for ten million rays on one thread, with its files and its report."""
-    options = ["--rays", "10000000", "--threads", "1", "-o", str(project.with_suffix(""))]
-    started = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "heliofringe", "trace", str(project), *options],
-        check=True,
-        capture_output=True,
-        env=os.environ | ONE_THREAD,
-    )
-    return time.perf_counter() - started
-
-
 def _turn(project: Path, program: Path | None) -> tuple[float, float]:
     ours = rate(lambda: jobs.trace(project, rays=20_000_000, threads=1))
     return ours, soltrace_rate(program, project, shortcut=project.stem == "field") if program else np.nan
@@ -92,7 +79,8 @@ def beside_soltrace(folder: Path, program: Path | None) -> dict[str, tuple[float
         our_rays, their_rays = rays_for_one_percent(
             project, grid["width_m"] / grid["nu"] if grid.get("kind") == "plane" else None
         )
-        speeds = [f"{ours / 1e6:.3g}", f"{theirs / 1e6:.3g}", f"{ours / theirs:.0f}", f"{command_seconds(project):.1f}"]
+        whole_s = command_seconds("trace", project, "--rays", 10_000_000)
+        speeds = [f"{ours / 1e6:.3g}", f"{theirs / 1e6:.3g}", f"{ours / theirs:.0f}", f"{whole_s:.1f}"]
         rows.append([name, *speeds, f"{our_rays / ours:.2g}", f"{their_rays / theirs:.3g}"])
         rates[name] = ours, theirs
     print_table(["scene", "M rays/s", "SolTrace", "ratio", "command, s", "s to 1 % noise", "SolTrace"], rows)

@@ -8,6 +8,7 @@ from matplotlib.patches import Polygon, Rectangle
 
 from heliofringe import Measurement
 from heliofringe.formats.capture.capture_toml import read_capture
+from heliofringe.geometry.frames import unit
 
 INK, LIGHT, SIGHT, GLASS, AXIS = "#222222", "#e08a00", "#1565c0", "#bcd9ee", "#b3261e"
 
@@ -25,10 +26,6 @@ def _arrow(axes, start, end, colour=INK, label="", offset=(0, 0), **style):
     axes.text(*np.add(end, offset), label, color=colour, ha="center", va="center")
 
 
-def _unit(vector):
-    return vector / np.linalg.norm(vector)
-
-
 def rig():
     axes = _sheet(8, 4.3, (-13, 57), (-3, 34))
     projector, camera, mirror, seen = map(np.array, [(21.0, 1.3), (1.5, 29.0), (46.0, 5.0), (0.6, 19.0)])
@@ -38,7 +35,7 @@ def rig():
     axes.imshow(np.cos(np.linspace(0, 10 * np.pi, 100))[:, None], extent=(-0.6, 0.7, 14, 24), cmap="gray", zorder=3)
     for place in (projector, camera):
         axes.add_patch(Rectangle(place - [1.3, 0.9], 2.6, 1.8, color=INK))
-    normal = _unit(_unit(camera - mirror) + _unit(seen - mirror))
+    normal = unit(unit(camera - mirror) + unit(seen - mirror))
     along = 4 * np.array([normal[1], -normal[0]])
     axes.plot([mirror[0] + 0.4] * 2, [0, mirror[1]], color=INK, lw=3)
     axes.plot(*np.transpose([mirror - along, mirror + along]), color=SIGHT, lw=5)
@@ -117,9 +114,7 @@ def fringes_to_normals(capture: Path, measurement: Measurement):
     third.plot([8.25, 8.75], [0.15, 1.65], color=SIGHT, lw=4)
     _arrow(third, point, camera, SIGHT, "camera", (0.9, 0.4))
     _arrow(third, point, target, SIGHT, "target point", (1.4, -0.9))
-    _arrow(
-        third, point, point + 5.5 * _unit(_unit(camera - point) + _unit(target - point)), AXIS, "normal", (-0.9, 0.3)
-    )
+    _arrow(third, point, point + 5.5 * unit(unit(camera - point) + unit(target - point)), AXIS, "normal", (-0.9, 0.3))
     third.set(xlim=(-0.2, 9.3), ylim=(-0.2, 6.5), aspect=1)
     titles = [
         "1. One of four shifted frames",

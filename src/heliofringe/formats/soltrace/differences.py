@@ -1,12 +1,14 @@
 """The cases in which SolTrace 3.4's core answers otherwise than this tracer, since users will compare the two."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from heliofringe.arrays import Array
 from heliofringe.formats.soltrace.frames import frames_from_aims
+from heliofringe.listing import first_few
 from heliofringe.tracing.apertures import Polygon, Sector
 from heliofringe.tracing.extents import extent
 from heliofringe.tracing.meshes import quads
@@ -54,8 +56,7 @@ def differences(scene: Scene, by_element: dict[str, list[str]]) -> tuple[str, ..
     if steep := list(_steep_profiles(scene)):
         found["it loses some hits on a steep polynomial wall, 2 % of a CPC's light; here they are kept"] = steep
     sentences = [
-        f"SolTrace answers differently for element{'s' * (len(labels) > 1)} "
-        f"{', '.join(labels[:4])}{f' and {len(labels) - 4:,} more' if len(labels) > 4 else ''}: {difference}."
+        f"SolTrace answers differently for element{'s' * (len(labels) > 1)} {first_few(labels, 4)}: {difference}."
         for difference, labels in found.items()
     ]
     if scene.stages[0].virtual and scene.sun.shape.largest_angle > 0:
@@ -71,9 +72,10 @@ def differences(scene: Scene, by_element: dict[str, list[str]]) -> tuple[str, ..
 
 
 def _steep_profiles(scene: Scene) -> Iterator[str]:
+    shared_extent = cache(extent)  # a field's elements share a few shapes
     for number, stage in enumerate(scene.stages, start=1):
         for each in stage.elements:
-            if isinstance(each.surface, Profile) and extent(each.surface, each.aperture)[1] > _STEEP:
+            if isinstance(each.surface, Profile) and shared_extent(each.surface, each.aperture)[1] > _STEEP:
                 yield f"{number}.{each.number}"
 
 
